@@ -1,0 +1,175 @@
+// Package trees evaluates ensembles of decision trees. Model readers and trainers
+// describe trees as [Node] lists; an [Ensemble] checks them and packs them flat.
+//
+// Inputs, thresholds and sums are float32, and trees are added in order, which is
+// how XGBoost computes. A row's result never depends on the other rows.
+package trees
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// Node is one node of a tree whose root has index 0.
+type Node struct {
+	// Leaf holds a leaf's values, one for each output that the tree adds to. It is nil for a split.
+	Leaf []float32
+
+	Left, Right int
+	Feature     int
+	// A number goes left when it is strictly less than Threshold.
+	Threshold float32
+	// A Categorical split sends the codes in Categories right, and all else left.
+	// A code is the input with its fraction dropped.
+	Categorical bool
+	Categories  []int32
+	// MissingLeft sends NaN left rather than right.
+	MissingLeft bool
+}
+
+// Ensemble is a sum of trees. Once built, it is safe for concurrent use.
+type Ensemble struct {
+	features   int
+	base       []float32
+	trees      []tree
+	nodes      []node
+	leaves     []float32
+	categories [][]int32 // each ascending
+}
+
+type tree struct{ root, output, width int32 }
+
+type node struct {
+	threshold float32
+	feature   int32 // −1 for a leaf
+	// next is the left child, which the right child follows. For a leaf it is an offset into leaves.
+	next         int32
+	categories   int32 // 1 + an index into categories; 0 for a split on a number
+	missingRight bool
+}
+
+// New returns an ensemble without trees, whose outputs start from base.
+func New(features int, base []float32) *Ensemble {
+	return &Ensemble{features: features, base: slices.Clone(base)}
+}
+
+// Outputs returns how many values a row gets.
+func (e *Ensemble) Outputs() int { return len(e.base) }
+
+// Trees returns how many trees have been added.
+func (e *Ensemble) Trees() int { return len(e.trees) }
+
+// Add appends a tree whose leaves add to the outputs from output on. Nodes that
+// the root does not reach are ignored. After an error the tree has no effect.
+func (e *Ensemble) Add(nodes []Node, output int) error {
+	if len(nodes) == 0 {
+		return errors.New("the tree has no nodes")
+	}
+	t := tree{root: int32(len(e.nodes)), output: int32(output)}
+	seen := make([]bool, len(nodes))
+	seen[0] = true
+	// Breadth first, so that order[k] becomes e.nodes[root+k] and siblings are neighbours.
+	for order, k := []int{0}, 0; k < len(order); k++ {
+		n := &nodes[order[k]]
+		if n.Leaf != nil {
+			if t.width == 0 {
+				t.width = int32(len(n.Leaf))
+			}
+			if err := e.addLeaf(n.Leaf, output, int(t.width)); err != nil {
+				return fmt.Errorf("node %d: %w", order[k], err)
+			}
+			continue
+		}
+		if err := e.addSplit(n, t.root+int32(len(order))); err != nil {
+			return fmt.Errorf("node %d: %w", order[k], err)
+		}
+		for _, child := range []int{n.Left, n.Right} {
+			if child < 0 || child >= len(nodes) || seen[child] {
+				return fmt.Errorf("node %d: child %d is out of range or reached twice", order[k], child)
+			}
+			seen[child], order = true, append(order, child)
+		}
+	}
+	e.trees = append(e.trees, t)
+	return nil
+}
+
+func (e *Ensemble) addLeaf(values []float32, output, width int) error {
+	if len(values) == 0 || len(values) != width || output < 0 || output+width > len(e.base) {
+		return fmt.Errorf("a leaf of %d values from output %d does not fit %d outputs", len(values), output, len(e.base))
+	}
+	for _, v := range values {
+		if !(math.Abs(float64(v)) <= math.MaxFloat32) {
+			return fmt.Errorf("a leaf holds %v", v)
+		}
+	}
+	e.nodes = append(e.nodes, node{feature: -1, next: int32(len(e.leaves))})
+	e.leaves = append(e.leaves, values...)
+	return nil
+}
+
+func (e *Ensemble) addSplit(n *Node, left int32) error {
+	if n.Feature < 0 || n.Feature >= e.features {
+		return fmt.Errorf("it splits on feature %d of %d", n.Feature, e.features)
+	}
+	packed := node{threshold: n.Threshold, feature: int32(n.Feature), next: left, missingRight: !n.MissingLeft}
+	if n.Categorical {
+		e.categories = append(e.categories, slices.Sorted(slices.Values(n.Categories)))
+		packed.categories = int32(len(e.categories))
+	}
+	e.nodes = append(e.nodes, packed)
+	return nil
+}
+
+// Predict returns rows × Outputs sums for x, which holds rows × features inputs,
+// row after row. NaN is a missing value.
+func (e *Ensemble) Predict(x []float32, rows int) []float32 {
+	// A block of rows meets each tree in turn, so that the tree stays in cache.
+	const block = 64
+	sums := slices.Repeat(e.base, rows)
+	for start := 0; start < rows; start += block {
+		for _, t := range e.trees {
+			for r := start; r < min(start+block, rows); r++ {
+				leaf := e.descend(t.root, x[r*e.features:(r+1)*e.features])
+				out := sums[r*len(e.base)+int(t.output):]
+				for k, v := range e.leaves[leaf : leaf+t.width] {
+					out[k] += v
+				}
+			}
+		}
+	}
+	return sums
+}
+
+// descend returns the offset of the leaf that row reaches.
+func (e *Ensemble) descend(root int32, row []float32) int32 {
+	n := &e.nodes[root]
+	for n.feature >= 0 {
+		v := row[n.feature]
+		right := !(v < n.threshold)
+		if math.IsNaN(float64(v)) {
+			right = n.missingRight
+		} else if n.categories != 0 {
+			right = hasCode(e.categories[n.categories-1], v)
+		}
+		next := n.next
+		if right {
+			next++
+		}
+		n = &e.nodes[next]
+	}
+	return n.next
+}
+
+// MaxCode is the first integer that is no category code: from there on, float32 cannot tell integers apart.
+const MaxCode = 1 << 24
+
+func hasCode(codes []int32, v float32) bool {
+	if v < 0 || v >= MaxCode {
+		return false
+	}
+	_, found := slices.BinarySearch(codes, int32(v))
+	return found
+}

@@ -1,0 +1,90 @@
+package sdk
+
+import (
+	"context"
+	"errors"
+
+	"google.golang.org/grpc"
+
+	"github.com/setcar/setcar/plugins/sdk/pluginv1"
+)
+
+// Scorer gives class probabilities.
+type Scorer interface {
+	// Info describes the model. It is called once.
+	Info() ScorerInfo
+	// Score returns rows × classes probabilities, row after row. A row's result must
+	// not depend on the other rows. Calls may overlap. Refuse a row with [*RowError].
+	Score(ctx context.Context, batch *Batch) ([]float64, error)
+}
+
+// ScorerInfo describes a model. Only Fingerprint is required.
+type ScorerInfo struct {
+	// Fingerprint changes whenever the probabilities could. It goes into the calibration id.
+	Fingerprint string
+	// Description is one line for the status.
+	Description string
+	// Features are in the order that batches must have. With none, the configuration decides.
+	Features []Feature
+	// ClassCount is how many probabilities a row gets; 0 means one per configured class.
+	ClassCount int
+	// Classes are the labels of those probabilities, if the model stores any.
+	Classes []string
+	// Warnings appear in the status.
+	Warnings []string
+}
+
+// Feature describes one input of a model.
+type Feature struct {
+	// Name is empty if the model knows its features by position alone.
+	Name string
+	Text bool
+	// Categories are the text values that the model knows, if it knows. A listed
+	// value such as "NA" arrives as text rather than as missing.
+	Categories []string
+}
+
+// ServeScorer runs the program as a scorer plugin, and returns when the sidecar
+// is done with it. Open is called once, and may refuse a setting with [*SettingError].
+func ServeScorer(open func(context.Context, Config) (Scorer, error)) {
+	serve(func(s *grpc.Server) { pluginv1.RegisterScorerServer(s, &scorerServer{opened: opened[Scorer]{open: open}}) })
+}
+
+type scorerServer struct {
+	pluginv1.UnimplementedScorerServer
+	opened opened[Scorer]
+}
+
+func (s *scorerServer) Open(ctx context.Context, req *pluginv1.OpenRequest) (*pluginv1.OpenScorerResponse, error) {
+	scorer, err := s.opened.start(ctx, req)
+	if err != nil {
+		r, err := refusal(err)
+		return &pluginv1.OpenScorerResponse{Refusal: r}, err
+	}
+	info := scorer.Info()
+	resp := &pluginv1.OpenScorerResponse{
+		Fingerprint: info.Fingerprint, Description: info.Description,
+		ClassCount: uint32(info.ClassCount), Classes: info.Classes, Warnings: info.Warnings,
+	}
+	for _, f := range info.Features {
+		resp.Features = append(resp.Features, &pluginv1.Feature{Name: f.Name, Text: f.Text, Categories: f.Categories})
+	}
+	return resp, nil
+}
+
+func (s *scorerServer) Score(ctx context.Context, req *pluginv1.ScoreRequest) (*pluginv1.ScoreResponse, error) {
+	scorer, err := s.opened.get()
+	if err != nil {
+		return nil, err
+	}
+	batch, err := batchFromProto(req.GetBatch())
+	if err != nil {
+		return nil, err
+	}
+	if batch == nil {
+		return nil, errors.New("the request has no batch")
+	}
+	probabilities, err := scorer.Score(ctx, batch)
+	r, err := refusal(err)
+	return &pluginv1.ScoreResponse{Refusal: r, Probabilities: pluginv1.PackFloats(probabilities)}, err
+}
