@@ -25,6 +25,8 @@ type Node struct {
 	// A code is the input with its fraction dropped.
 	Categorical bool
 	Categories  []int32
+	// CodeLimit, if above 0, makes a Categorical split treat inputs outside [0, CodeLimit) as missing.
+	CodeLimit int32
 	// MissingLeft sends NaN left rather than right.
 	MissingLeft bool
 }
@@ -36,10 +38,15 @@ type Ensemble struct {
 	trees      []tree
 	nodes      []node
 	leaves     []float32
-	categories [][]int32 // each ascending
+	categories []categorySplit
 }
 
 type tree struct{ root, output, width int32 }
+
+type categorySplit struct {
+	right []int32 // ascending
+	limit int32
+}
 
 type node struct {
 	threshold float32
@@ -116,7 +123,7 @@ func (e *Ensemble) addSplit(n *Node, left int32) error {
 	}
 	packed := node{threshold: n.Threshold, feature: int32(n.Feature), next: left, missingRight: !n.MissingLeft}
 	if n.Categorical {
-		e.categories = append(e.categories, slices.Sorted(slices.Values(n.Categories)))
+		e.categories = append(e.categories, categorySplit{slices.Sorted(slices.Values(n.Categories)), n.CodeLimit})
 		packed.categories = int32(len(e.categories))
 	}
 	e.nodes = append(e.nodes, packed)
@@ -152,7 +159,7 @@ func (e *Ensemble) descend(root int32, row []float32) int32 {
 		if math.IsNaN(float64(v)) {
 			right = n.missingRight
 		} else if n.categories != 0 {
-			right = hasCode(e.categories[n.categories-1], v)
+			right = e.categories[n.categories-1].goesRight(v, n.missingRight)
 		}
 		next := n.next
 		if right {
@@ -163,13 +170,14 @@ func (e *Ensemble) descend(root int32, row []float32) int32 {
 	return n.next
 }
 
-// MaxCode is the first integer that is no category code: from there on, float32 cannot tell integers apart.
-const MaxCode = 1 << 24
-
-func hasCode(codes []int32, v float32) bool {
-	if v < 0 || v >= MaxCode {
+func (c *categorySplit) goesRight(v float32, missingRight bool) bool {
+	const maxCode = 1 << 24 // from here on, float32 cannot tell integers apart
+	if c.limit > 0 && (v < 0 || v >= float32(c.limit)) {
+		return missingRight
+	}
+	if v < 0 || v >= maxCode {
 		return false
 	}
-	_, found := slices.BinarySearch(codes, int32(v))
+	_, found := slices.BinarySearch(c.right, int32(v))
 	return found
 }

@@ -47,7 +47,9 @@ type Feature struct {
 // ServeScorer runs the program as a scorer plugin, and returns when the sidecar
 // is done with it. Open is called once, and may refuse a setting with [*SettingError].
 func ServeScorer(open func(context.Context, Config) (Scorer, error)) {
-	serve(func(s *grpc.Server) { pluginv1.RegisterScorerServer(s, &scorerServer{opened: opened[Scorer]{open: open}}) })
+	serve(func(s *grpc.Server) {
+		pluginv1.RegisterScorerServer(s, &scorerServer{opened: opened[Scorer]{open: open}})
+	})
 }
 
 type scorerServer struct {
