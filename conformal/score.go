@@ -1,0 +1,59 @@
+package conformal
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// Score fills scores with one row's conformity score for each class, from its
+// probabilities. Both have one entry per class, of at least two. A higher score
+// means a more plausible class. No Score here is randomised, and classes of equal
+// probability get equal scores.
+type Score func(scores, probabilities []float64)
+
+// LAC scores a class by its probability, which gives the smallest sets on
+// average (Sadinle, Lei and Wasserman, 2019).
+func LAC(scores, probabilities []float64) { copy(scores, probabilities) }
+
+// Margin scores a class by its probability less the highest of the others.
+func Margin(scores, probabilities []float64) {
+	first, second := math.Inf(-1), math.Inf(-1)
+	for _, p := range probabilities {
+		first, second = max(first, p), max(second, min(first, p))
+	}
+	for class, p := range probabilities {
+		if scores[class] = p - first; p == first {
+			scores[class] = p - second
+		}
+	}
+}
+
+// APS scores a class by minus the total probability of the likelier classes, so
+// that sets grow with a row's uncertainty (Romano, Sesia and Candès, 2020).
+//
+// The original adds a random part of the class's own probability. Adding all of it
+// would give a confident, correct row the worst score, so this adds none: the
+// likeliest class always scores 0, the highest score there is.
+func APS(scores, probabilities []float64) { RAPS(0, 0)(scores, probabilities) }
+
+// RAPS returns [APS] less penalty·max(0, rank−freeRanks), where the likeliest class
+// has rank 1. It keeps the long tail of unlikely classes out of sets (Angelopoulos
+// et al., 2021).
+func RAPS(penalty float64, freeRanks int) Score {
+	return func(scores, probabilities []float64) {
+		order := make([]int, 0, 16)
+		for class := range probabilities {
+			order = append(order, class)
+		}
+		slices.SortFunc(order, func(a, b int) int { return cmp.Compare(probabilities[b], probabilities[a]) })
+		var likelier, score float64
+		for i, class := range order {
+			if i == 0 || probabilities[class] != probabilities[order[i-1]] {
+				score = 0 - likelier - float64(penalty*float64(max(0, i+1-freeRanks)))
+			}
+			scores[class] = score
+			likelier += probabilities[class]
+		}
+	}
+}
