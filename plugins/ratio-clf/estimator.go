@@ -74,15 +74,43 @@ func (e *estimator) Fit(_ context.Context, class int, source, target sdk.Sample)
 	switch {
 	case source.Rows() == 0:
 		return nil, errors.New("a ratio needs source rows")
-	case e.method == "score" && class != sdk.AllClasses:
+	case e.method == "score" && source.Scores != nil:
 		return fitScores(source.Scores, target.Scores)
 	case target.Rows() == 0 || source.Batch == nil || target.Batch == nil:
 		return nil, errors.New("a ratio of features needs source and target rows, with their features")
-	case e.method == "boost":
-		return fitBoost(source.Batch, target.Batch, e.boost)
+	case class == sdk.AllClasses && source.Scores != nil:
+		ratio, err := e.fitFeatures(withScore(source), withScore(target))
+		return jointRatio{ratio}, err
+	}
+	return e.fitFeatures(source.Batch, target.Batch)
+}
+
+func (e *estimator) fitFeatures(source, target *sdk.Batch) (sdk.Ratio, error) {
+	if e.method == "boost" {
+		return fitBoost(source, target, e.boost)
 	}
 	// Unlabelled rows have no class to be scored for, so method score comes here too.
-	return fitLogistic(source.Batch, target.Batch, e.penalty)
+	return fitLogistic(source, target, e.penalty)
+}
+
+// jointRatio serves marginal coverage, where rows of all classes are fitted together.
+// Features alone cannot show that the labels drifted, so the score joins them.
+type jointRatio struct{ inner sdk.Ratio }
+
+func (r jointRatio) Ratios(ctx context.Context, rows sdk.Sample) ([]float64, error) {
+	if rows.Batch == nil || len(rows.Scores) != rows.Rows() {
+		return nil, errors.New("this ratio needs each row's features and score")
+	}
+	return r.inner.Ratios(ctx, sdk.Sample{Batch: withScore(rows)})
+}
+
+func withScore(s sdk.Sample) *sdk.Batch {
+	b := *s.Batch
+	b.Names, b.Values = append(slices.Clip(b.Names), "score"), nil
+	for i, score := range s.Scores {
+		b.Values = append(append(b.Values, s.Batch.Row(i)...), score)
+	}
+	return &b
 }
 
 // odds turns a logit into a ratio. The bound keeps it finite and above zero.

@@ -81,6 +81,7 @@ func newScorer(data []byte, s settings) (sdk.Scorer, error) {
 		Description: fmt.Sprintf("XGBoost %s, %s, %s", model.Version, model.Booster, model.Objective),
 		ClassCount:  model.Classes,
 		Classes:     model.Labels,
+		Files:       []string{s.Model},
 	}
 	if model.Rounds > 0 {
 		info.Description += fmt.Sprintf(", %d of %d rounds", model.Rounds, model.TrainedRounds)

@@ -13,11 +13,13 @@ type RatioEstimator interface {
 	// Info describes the estimator. It is called once.
 	Info() RatioInfo
 	// Fit learns dQ(x|class)/dP(x|class) from the source and target rows of one class.
-	// For [AllClasses] it learns dQ(x)/dP(x), from samples without scores.
+	// For [AllClasses] it learns dQ(x)/dP(x) from samples without scores, and else the
+	// ratio of the joint densities of a row and its score.
 	Fit(ctx context.Context, class int, source, target Sample) (Ratio, error)
 }
 
-// AllClasses is the class of a fit on unlabelled target rows.
+// AllClasses is the class of a fit that is to serve every class: one on unlabelled
+// target rows, or one for marginal coverage.
 const AllClasses = -1
 
 // RatioInfo describes an estimator. Only Fingerprint is required.
@@ -30,15 +32,15 @@ type RatioInfo struct {
 	// called for every class, whatever rows there are, and the status calls the
 	// guarantee exact.
 	Known bool
-	// ScoresOnly says that a fit for a class reads scores alone, so its samples carry
+	// ScoresOnly says that a fit on labelled rows reads scores alone, so its samples carry
 	// no batch. It is also made for a class without target rows.
 	ScoresOnly bool
 }
 
 // Sample is rows as a ratio sees them.
 type Sample struct {
-	Batch  *Batch    // nil under RatioInfo.ScoresOnly, except for AllClasses
-	Scores []float64 // each row's conformity score for the class; nil for AllClasses
+	Batch  *Batch    // nil under RatioInfo.ScoresOnly, except for unlabelled rows
+	Scores []float64 // each row's conformity score for the class; nil for unlabelled rows
 }
 
 // Rows returns the number of rows.

@@ -32,6 +32,11 @@ type ScorerInfo struct {
 	Classes []string
 	// Warnings appear in the status.
 	Warnings []string
+	// Files are those that the model was read from. A change in one makes the sidecar reload.
+	Files []string
+	// Volatile says that the probabilities can change while Fingerprint stays, as those of
+	// another server can. The sidecar then rescores a few calibration rows now and then.
+	Volatile bool
 }
 
 // Feature describes one input of a model.
@@ -67,6 +72,7 @@ func (s *scorerServer) Open(ctx context.Context, req *pluginv1.OpenRequest) (*pl
 	resp := &pluginv1.OpenScorerResponse{
 		Fingerprint: info.Fingerprint, Description: info.Description,
 		ClassCount: uint32(info.ClassCount), Classes: info.Classes, Warnings: info.Warnings,
+		Files: info.Files, Volatile: info.Volatile,
 	}
 	for _, f := range info.Features {
 		resp.Features = append(resp.Features, &pluginv1.Feature{Name: f.Name, Text: f.Text, Categories: f.Categories})

@@ -311,8 +311,13 @@ type OpenScorerResponse struct {
 	// How many probabilities a row gets; 0 if that is the number of configured classes.
 	ClassCount uint32 `protobuf:"varint,5,opt,name=class_count,json=classCount,proto3" json:"class_count,omitempty"`
 	// Their labels, if the model stores any.
-	Classes       []string `protobuf:"bytes,6,rep,name=classes,proto3" json:"classes,omitempty"`
-	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Classes  []string `protobuf:"bytes,6,rep,name=classes,proto3" json:"classes,omitempty"`
+	Warnings []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The files that the model was read from. A change in one makes the sidecar reload.
+	Files []string `protobuf:"bytes,8,rep,name=files,proto3" json:"files,omitempty"`
+	// The probabilities can change while the fingerprint stays, as those of another
+	// server can. The sidecar then rescores a few calibration rows now and then.
+	Volatile      bool `protobuf:"varint,9,opt,name=volatile,proto3" json:"volatile,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -394,6 +399,20 @@ func (x *OpenScorerResponse) GetWarnings() []string {
 		return x.Warnings
 	}
 	return nil
+}
+
+func (x *OpenScorerResponse) GetFiles() []string {
+	if x != nil {
+		return x.Files
+	}
+	return nil
+}
+
+func (x *OpenScorerResponse) GetVolatile() bool {
+	if x != nil {
+		return x.Volatile
+	}
+	return false
 }
 
 type ScoreRequest struct {
@@ -502,8 +521,8 @@ type OpenRatioEstimatorResponse struct {
 	// The ratios are the true ones, known without data. Fit is then called for every
 	// class, whatever rows there are, and the status calls the guarantee exact.
 	Known bool `protobuf:"varint,4,opt,name=known,proto3" json:"known,omitempty"`
-	// A fit for a class reads scores alone, so its samples carry no batch. It is also
-	// made for a class without target rows.
+	// A fit on labelled rows reads scores alone, so its samples carry no batch. It is
+	// also made for a class without target rows.
 	ScoresOnly    bool `protobuf:"varint,5,opt,name=scores_only,json=scoresOnly,proto3" json:"scores_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -577,7 +596,7 @@ func (x *OpenRatioEstimatorResponse) GetScoresOnly() bool {
 type Sample struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Batch *Batch                 `protobuf:"bytes,1,opt,name=batch,proto3" json:"batch,omitempty"`
-	// Each row's conformity score for the fit's class, as little-endian float64.
+	// Each row's conformity score for its own class, as little-endian float64.
 	// Absent from a fit on unlabelled rows.
 	Scores        []byte `protobuf:"bytes,2,opt,name=scores,proto3" json:"scores,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -631,7 +650,7 @@ func (x *Sample) GetScores() []byte {
 type FitRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The class that the rows belong to. Absent when they are of all classes, and the
-	// one ratio is to serve them all.
+	// one ratio is to serve them all: for unlabelled rows, or for marginal coverage.
 	ClassIndex    *uint32 `protobuf:"varint,1,opt,name=class_index,json=classIndex,proto3,oneof" json:"class_index,omitempty"`
 	Source        *Sample `protobuf:"bytes,2,opt,name=source,proto3" json:"source,omitempty"`
 	Target        *Sample `protobuf:"bytes,3,opt,name=target,proto3" json:"target,omitempty"`
@@ -841,7 +860,7 @@ type RatiosRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Batch  *Batch                 `protobuf:"bytes,1,opt,name=batch,proto3" json:"batch,omitempty"`
 	FitIds []string               `protobuf:"bytes,2,rep,name=fit_ids,json=fitIds,proto3" json:"fit_ids,omitempty"`
-	// For each fit in turn, the rows' scores for its class; empty for a fit on unlabelled rows.
+	// For each fit in turn, the rows' scores for the class in question; empty for a fit on unlabelled rows.
 	Scores        [][]byte `protobuf:"bytes,3,rep,name=scores,proto3" json:"scores,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1057,7 +1076,7 @@ const file_plugins_sdk_pluginv1_plugin_proto_rawDesc = "" +
 	"\x04text\x18\x02 \x01(\bR\x04text\x12\x1e\n" +
 	"\n" +
 	"categories\x18\x03 \x03(\tR\n" +
-	"categories\"\x9b\x02\n" +
+	"categories\"\xcd\x02\n" +
 	"\x12OpenScorerResponse\x123\n" +
 	"\arefusal\x18\x01 \x01(\v2\x19.setcar.plugin.v1.RefusalR\arefusal\x12 \n" +
 	"\vfingerprint\x18\x02 \x01(\tR\vfingerprint\x12 \n" +
@@ -1066,7 +1085,9 @@ const file_plugins_sdk_pluginv1_plugin_proto_rawDesc = "" +
 	"\vclass_count\x18\x05 \x01(\rR\n" +
 	"classCount\x12\x18\n" +
 	"\aclasses\x18\x06 \x03(\tR\aclasses\x12\x1a\n" +
-	"\bwarnings\x18\a \x03(\tR\bwarnings\"=\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarnings\x12\x14\n" +
+	"\x05files\x18\b \x03(\tR\x05files\x12\x1a\n" +
+	"\bvolatile\x18\t \x01(\bR\bvolatile\"=\n" +
 	"\fScoreRequest\x12-\n" +
 	"\x05batch\x18\x01 \x01(\v2\x17.setcar.plugin.v1.BatchR\x05batch\"j\n" +
 	"\rScoreResponse\x123\n" +

@@ -1,0 +1,228 @@
+// Package table reads tables as people save them, one row at a time. What it has
+// to assume, and every row that it skips, it reports through [Options.Note].
+package table
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/setcar/setcar/internal/suggest"
+)
+
+// MaxColumns is the most columns that a table may have.
+const MaxColumns = 200_000
+
+// sampleRows is how many rows are looked at to find the header and the style of numbers.
+const sampleRows = 1000
+
+// Options settle what a file leaves open. The zero value works everything out.
+type Options struct {
+	Encoding   string   // such as windows-1250
+	Delimiter  string   // one character
+	Decimal    string   // "." or ","
+	Sheet      string   // of a workbook
+	HeaderLine int      // the line of the column names, from 1
+	Columns    []string // the column names of a file that has none
+	Missing    []string // replaces the usual words for a missing value
+	KeepEmpty  bool     // a row of empty cells is a row of missing values
+
+	// Expect lists names that the header should hold, which helps to find it.
+	Expect []string
+	// Note receives what the user should know about how the file was read. It may be nil.
+	Note func(string)
+}
+
+// Kind says what a file knows about a cell.
+type Kind uint8
+
+// The kinds of cell.
+const (
+	Raw    Kind = iota // text that may stand for a number or a missing value
+	Null               // missing
+	Number             // a number, in Cell.Number; Cell.Text may hold its spelling
+	Text               // text from a format that has numbers and nulls of its own
+)
+
+// Cell is one value.
+type Cell struct {
+	Text   string
+	Number float64
+	Kind   Kind
+}
+
+// Place locates a row in its file.
+type Place struct {
+	Line int // 0 in formats without lines
+	Row  int // among the data rows, from 1
+}
+
+// Record is one row.
+type Record struct {
+	Cells []Cell
+	Place Place
+}
+
+// source yields a format's records, and io.EOF after the last. It may reuse the cells it is handed.
+type source interface {
+	next(reuse []Cell) (Record, error)
+}
+
+// Reader reads the rows of one table.
+type Reader struct {
+	Name   string // for messages
+	Header []string
+
+	options  Options
+	source   source
+	sample   []Record // read ahead, and not yet returned
+	deferred error    // what ended the reading ahead
+	padded   bool     // the format leaves out empty cells at the end of a row
+	numbers  numberStyle
+	cells    []Cell
+	closers  []io.Closer
+
+	rows, emptyRows, firstEmpty int
+}
+
+// Where words a place in the named file.
+func Where(name string, p Place) string {
+	if p.Line == 0 {
+		return fmt.Sprintf("%s, row %d", name, p.Row)
+	}
+	return fmt.Sprintf("%s, line %d (row %d)", name, p.Line, p.Row)
+}
+
+func (r *Reader) note(format string, args ...any) {
+	if r.options.Note != nil {
+		r.options.Note(r.Name + ": " + fmt.Sprintf(format, args...))
+	}
+}
+
+// readAhead fills the sample. An error waits until Next gets to it.
+func (r *Reader) readAhead() {
+	for cells := 0; r.deferred == nil && len(r.sample) < sampleRows && cells < 10*MaxColumns; {
+		var record Record
+		if record, r.deferred = r.source.next(nil); r.deferred == nil {
+			r.sample, cells = append(r.sample, record), cells+len(record.Cells)
+		}
+	}
+}
+
+// Sample returns rows from the start of the table, without using them up. Some may be short.
+func (r *Reader) Sample() []Record { return r.sample }
+
+// Next returns the next row, with a cell for each column, or io.EOF. The row is valid until the next call.
+func (r *Reader) Next() (Record, error) {
+	for {
+		record, err := r.take()
+		if errors.Is(err, io.EOF) {
+			if r.emptyRows > 0 {
+				r.note("skipped %d empty rows, the first on line %d; to read them as rows of missing values, set empty_rows: keep.", r.emptyRows, r.firstEmpty)
+				r.emptyRows = 0
+			}
+			return record, io.EOF
+		}
+		if err != nil {
+			return record, fmt.Errorf("%s: %w", r.Name, err)
+		}
+		if r.options.KeepEmpty || slices.ContainsFunc(record.Cells, filled) {
+			r.rows++
+			record.Place.Row = r.rows
+			return record, r.fit(&record)
+		}
+		if r.emptyRows++; r.emptyRows == 1 {
+			r.firstEmpty = record.Place.Line
+		}
+	}
+}
+
+func (r *Reader) take() (record Record, err error) {
+	if len(r.sample) > 0 {
+		record, r.sample = r.sample[0], r.sample[1:]
+		return record, nil
+	}
+	if r.deferred != nil {
+		return record, r.deferred
+	}
+	record, err = r.source.next(r.cells[:0])
+	r.cells = record.Cells
+	return record, err
+}
+
+func filled(c Cell) bool { return c.Kind != Raw || c.Text != "" }
+
+// fit gives a record the header's width, or says why it cannot have it.
+func (r *Reader) fit(record *Record) error {
+	have, want := len(record.Cells), len(r.Header)
+	switch {
+	case have < want && (r.padded || !slices.ContainsFunc(record.Cells, filled)):
+		record.Cells = append(record.Cells, make([]Cell, want-have)...)
+	case have < want:
+		return fmt.Errorf("%s: the row is short: it has %d of %d values, and ends before column %s",
+			Where(r.Name, record.Place), have, want, suggest.Quote(r.Header[have]))
+	case slices.ContainsFunc(record.Cells[want:], filled):
+		return fmt.Errorf("%s: the row has %d values for %d columns; a value that holds the delimiter needs quotes",
+			Where(r.Name, record.Place), have, want)
+	}
+	record.Cells = record.Cells[:want]
+	return nil
+}
+
+// Close releases what Open holds.
+func (r *Reader) Close() (err error) {
+	for _, c := range slices.Backward(r.closers) {
+		err = errors.Join(err, c.Close())
+	}
+	return err
+}
+
+// Fold returns a name without what people's hands change: letter case and stray spaces.
+func Fold(name string) string {
+	return strings.ToLower(norm.NFC.String(strings.Join(strings.Fields(name), " ")))
+}
+
+// ErrNoColumn is returned by Columns for a name that the header lacks.
+var ErrNoColumn = errors.New("no column")
+
+// Columns returns the index of each named column. An exact match wins; else one column must match under [Fold].
+func (r *Reader) Columns(names ...string) ([]int, error) {
+	exact, folded := map[string][]int{}, map[string][]int{}
+	for i, name := range r.Header {
+		exact[name], folded[Fold(name)] = append(exact[name], i), append(folded[Fold(name)], i)
+	}
+	indices, used := make([]int, len(names)), map[int]string{}
+	for i, name := range names {
+		matches := exact[name]
+		if matches == nil {
+			matches = folded[Fold(name)]
+		}
+		if len(matches) == 0 {
+			return nil, fmt.Errorf("%s: the header has %w %s%s", r.Name, ErrNoColumn, suggest.Quote(name), r.missingHint(name, names))
+		}
+		if len(matches) > 1 {
+			return nil, fmt.Errorf("%s: columns %d and %d could both be %s; rename one, or name the columns with the settings columns and header_line",
+				r.Name, matches[0]+1, matches[1]+1, suggest.Quote(name))
+		}
+		if other, taken := used[matches[0]]; taken && other != name {
+			return nil, fmt.Errorf("%s: one column would have to be both %s and %s", r.Name, suggest.Quote(other), suggest.Quote(name))
+		}
+		indices[i], used[matches[0]] = matches[0], name
+	}
+	return indices, nil
+}
+
+func (r *Reader) missingHint(name string, wanted []string) string {
+	if r.HeaderIsData() {
+		return "; its first row looks like data, so name its columns with the setting columns"
+	}
+	others := slices.DeleteFunc(slices.Clone(r.Header), func(h string) bool { return slices.Contains(wanted, h) })
+	if hint := suggest.Hint(name, others); strings.HasSuffix(hint, "?") {
+		return hint
+	}
+	return "; it has " + suggest.List(r.Header)
+}

@@ -1,0 +1,197 @@
+package rows
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/internal/table"
+	"github.com/setcar/setcar/sidecar/internal/label"
+)
+
+// Condition keeps the rows whose Column holds one of Values.
+type Condition struct {
+	Column string
+	Values []string
+}
+
+// Want says what to take from a table.
+type Want struct {
+	Schema *Schema
+	// Label is the column of labels, which Classes reads. It is empty for unlabelled rows.
+	Label   string
+	Classes *label.Classes
+	Where   []Condition
+	// Keep names columns to pass along as text.
+	Keep []string
+}
+
+// Columns returns the names of all the columns that are read.
+func (w *Want) Columns() []string {
+	names := slices.Concat(w.Schema.Names, w.Keep)
+	for _, c := range w.Where {
+		names = append(names, c.Column)
+	}
+	if w.Label != "" {
+		names = append(names, w.Label)
+	}
+	return names
+}
+
+// Scanner reads frames from a table.
+type Scanner struct {
+	table                    *table.Reader
+	want                     Want
+	inputs, keep, conditions []int
+	label                    int
+	filters                  []*filter
+}
+
+// NewScanner finds the wanted columns in the table's header.
+func NewScanner(t *table.Reader, want Want) (*Scanner, error) {
+	columns, err := t.Columns(want.Columns()...)
+	if err != nil {
+		return nil, &Error{err}
+	}
+	s := &Scanner{table: t, want: want, label: columns[len(columns)-1]}
+	s.inputs, columns = columns[:len(want.Schema.Names)], columns[len(want.Schema.Names):]
+	s.keep, s.conditions = columns[:len(want.Keep)], columns[len(want.Keep):]
+	for _, c := range want.Where {
+		s.filters = append(s.filters, newFilter(c))
+	}
+	var numbers []int
+	for i, in := range want.Schema.Inputs {
+		if !in.Text {
+			numbers = append(numbers, s.inputs[i])
+		}
+	}
+	t.LearnNumbers(numbers)
+	return s, nil
+}
+
+// Next reads up to limit rows, and their cells in the kept columns, row after row.
+// The rows before an error come with it. The error is io.EOF at the end of the table.
+func (s *Scanner) Next(limit int) (f *Frame, kept []table.Cell, err error) {
+	f = s.want.Schema.NewFrame(s.table.Name)
+	f.Places = []table.Place{}
+	f.Values = make([]float64, 0, min(limit, 1024)*len(s.inputs))
+	if s.want.Label != "" {
+		f.Labels = []int{}
+	}
+	for f.Rows < limit {
+		record, err := s.table.Next()
+		if errors.Is(err, io.EOF) {
+			return f, kept, s.finish()
+		}
+		if err != nil {
+			return f, kept, &Error{err}
+		}
+		if !s.selects(record) {
+			continue
+		}
+		if err := s.add(f, record); err != nil {
+			f.Values, f.Places = f.Values[:f.Rows*len(s.inputs)], f.Places[:f.Rows]
+			return f, kept, err
+		}
+		for _, column := range s.keep {
+			kept = append(kept, record.Cells[column])
+		}
+	}
+	return f, kept, nil
+}
+
+// All reads every row that is left.
+func (s *Scanner) All() (*Frame, error) {
+	f, _, err := s.Next(int(^uint(0) >> 1))
+	if errors.Is(err, io.EOF) {
+		return f, nil
+	}
+	return nil, err
+}
+
+func (s *Scanner) add(f *Frame, record table.Record) error {
+	f.Places = append(f.Places, record.Place)
+	for i, column := range s.inputs {
+		v, err := s.want.Schema.value(f, i, record.Cells[column], s.table)
+		if err != nil {
+			return f.Blame(f.Rows, s.table.Header[column], err)
+		}
+		f.Values = append(f.Values, v)
+	}
+	if s.want.Label != "" {
+		class, err := s.class(record.Cells[s.label])
+		if err != nil {
+			return f.Blame(f.Rows, s.table.Header[s.label], err)
+		}
+		f.Labels = append(f.Labels, class)
+	}
+	f.Rows++
+	return nil
+}
+
+func (s *Scanner) class(cell table.Cell) (int, error) {
+	class, err := s.want.Classes.Find(cell.String())
+	if err == nil {
+		return class, nil
+	}
+	if s.table.IsMissing(cell) {
+		return 0, errors.New("the label is missing; rows without one belong in target.unlabelled")
+	}
+	// A label may be 1,0 in a file with decimal commas, or true where the classes are 0 and 1.
+	if v, numberErr := s.table.Float(cell); numberErr == nil {
+		if class, err := s.want.Classes.Find(table.Cell{Kind: table.Number, Number: v}.String()); err == nil {
+			return class, nil
+		}
+	}
+	return 0, err
+}
+
+func (s *Scanner) selects(record table.Record) bool {
+	selected := true
+	for i, f := range s.filters {
+		selected = f.matches(record.Cells[s.conditions[i]].String()) && selected
+	}
+	return selected
+}
+
+// finish returns io.EOF, unless a value asked for never occurred, which is likely a slip.
+func (s *Scanner) finish() error {
+	for _, f := range s.filters {
+		for _, value := range f.Values {
+			if !f.met[siteKey(value)] {
+				return &Error{fmt.Errorf("%s: no row has %s in column %s%s", s.table.Name, suggest.Quote(value), suggest.Quote(f.Column), suggest.Hint(value, f.others))}
+			}
+		}
+	}
+	return io.EOF
+}
+
+type filter struct {
+	Condition
+	met    map[string]bool // has an entry for each wanted value
+	others []string        // the first few values that were not wanted
+}
+
+func newFilter(c Condition) *filter {
+	f := &filter{Condition: c, met: map[string]bool{}}
+	for _, value := range c.Values {
+		f.met[siteKey(value)] = false
+	}
+	return f
+}
+
+func siteKey(value string) string { return strings.TrimSuffix(table.Fold(value), ".0") }
+
+func (f *filter) matches(value string) bool {
+	key := siteKey(value)
+	_, wanted := f.met[key]
+	if wanted {
+		f.met[key] = true
+	} else if len(f.others) < 50 && !slices.Contains(f.others, value) {
+		f.others = append(f.others, value)
+	}
+	return wanted
+}

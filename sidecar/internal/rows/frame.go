@@ -1,0 +1,141 @@
+// Package rows holds a model's input rows, and reads them from tables and requests.
+package rows
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/internal/table"
+	"github.com/setcar/setcar/plugins/sdk"
+)
+
+// Error blames the user's input.
+type Error struct{ Err error }
+
+func (e *Error) Error() string { return e.Err.Error() }
+func (e *Error) Unwrap() error { return e.Err }
+
+// Errorf returns an [*Error].
+func Errorf(format string, args ...any) error { return &Error{fmt.Errorf(format, args...)} }
+
+// Frame is rows that know where they came from.
+type Frame struct {
+	sdk.Batch
+	Labels []int // class indices; nil for unlabelled rows
+	// Origin is the file's name, or empty for a request.
+	Origin string
+	// Places has an entry per row, or is nil if the rows are a request's instances in order.
+	Places []table.Place
+
+	interned map[string]float64
+}
+
+// Where words a row's origin for an error.
+func (f *Frame) Where(row int) string {
+	if f.Places != nil {
+		if f.Origin != "" {
+			return table.Where(f.Origin, f.Places[row])
+		}
+		row = f.Places[row].Row - 1
+	}
+	return fmt.Sprintf("row %d (instances[%d])", row+1, row)
+}
+
+// Blame returns an [*Error] about a row, and about one of its inputs unless that name is empty.
+func (f *Frame) Blame(row int, input string, cause error) error {
+	if input == "" {
+		return Errorf("%s: %w", f.Where(row), cause)
+	}
+	return Errorf("%s, column %s: %w", f.Where(row), suggest.Quote(input), cause)
+}
+
+// intern returns the value that stands for a text.
+func (f *Frame) intern(text string) float64 {
+	index, known := f.interned[text]
+	if !known {
+		if f.interned == nil {
+			f.interned = map[string]float64{}
+		}
+		index = float64(len(f.Strings))
+		f.interned[text], f.Strings = index, append(f.Strings, text)
+	}
+	return index
+}
+
+// positions returns the column of each name, which the frame must have.
+func (f *Frame) positions(names []string) []int {
+	index := make(map[string]int, len(f.Names))
+	for i, name := range f.Names {
+		index[name] = i
+	}
+	columns := make([]int, len(names))
+	for i, name := range names {
+		column, found := index[name]
+		if !found {
+			panic("rows: the frame has no column " + name)
+		}
+		columns[i] = column
+	}
+	return columns
+}
+
+// Append adds the given rows of other, in the columns that f names, which other must have.
+// Labels and places come along.
+func (f *Frame) Append(other *Frame, indices []int) {
+	columns := other.positions(f.Names)
+	f.TextColumns = nil
+	for i, column := range columns {
+		if other.IsText(column) {
+			f.TextColumns = append(f.TextColumns, i)
+		}
+	}
+	f.Values = slices.Grow(f.Values, len(indices)*len(columns))
+	for _, row := range indices {
+		values := other.Row(row)
+		for _, column := range columns {
+			f.Values = append(f.Values, values[column])
+		}
+		added := f.Row(f.Rows)
+		for _, i := range f.TextColumns {
+			if !math.IsNaN(added[i]) {
+				added[i] = f.intern(other.Strings[int(added[i])])
+			}
+		}
+		if f.Rows++; other.Labels != nil {
+			f.Labels = append(f.Labels, other.Labels[row])
+		}
+		if other.Places != nil {
+			f.Places = append(f.Places, other.Places[row])
+		} else {
+			f.Places = append(f.Places, table.Place{Row: row + 1})
+		}
+	}
+}
+
+// Select returns the given rows in the named columns.
+func (f *Frame) Select(names []string, indices []int) *Frame {
+	selected := &Frame{Batch: sdk.Batch{Names: names}, Origin: f.Origin}
+	selected.Append(f, indices)
+	return selected
+}
+
+// Span returns rows from up to, but without, to, in the named columns. It may share memory with f.
+func (f *Frame) Span(names []string, from, to int) *sdk.Batch {
+	if whole := from == 0 && to == f.Rows; slices.Equal(names, f.Names) && (whole || len(f.Strings) == 0) {
+		b := f.Batch
+		b.Rows, b.Values = to-from, f.Values[from*len(names):to*len(names)]
+		return &b
+	}
+	return &f.Select(names, Range(from, to)).Batch
+}
+
+// Range returns from, from+1, … up to, but without, to.
+func Range(from, to int) []int {
+	indices := make([]int, to-from)
+	for i := range indices {
+		indices[i] = from + i
+	}
+	return indices
+}
