@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -127,3 +128,31 @@ var indexName = regexp.MustCompile(`^(|Unnamed: \d+|__index_level_\d+__)$`)
 
 // IsIndex reports whether a column is one that pandas or R adds to number the rows.
 func IsIndex(name string) bool { return indexName.MatchString(name) }
+
+// TextColumns returns those of the named columns whose first rows hold text and no number.
+func (r *Reader) TextColumns(names []string) (textual []string) {
+	columns, err := r.Columns(names...)
+	if err != nil {
+		return nil // reading the rows reports it
+	}
+	for i, column := range columns {
+		texts, numbers := 0, 0
+		for _, record := range r.sample {
+			if column >= len(record.Cells) || r.IsMissing(record.Cells[column]) {
+				continue
+			}
+			cell := record.Cells[column]
+			if v, err := cell.Float(); err == nil && math.IsNaN(v) {
+				continue
+			} else if err == nil || markOf(cell.Text) != 0 || eitherWay.MatchString(cell.Text) {
+				numbers++
+			} else {
+				texts++
+			}
+		}
+		if texts > 0 && numbers == 0 {
+			textual = append(textual, names[i])
+		}
+	}
+	return textual
+}

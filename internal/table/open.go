@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/setcar/setcar/internal/textfile"
@@ -25,16 +27,64 @@ func (o *Options) Check() error {
 	return nil
 }
 
+// OpenFile is like [Open], for the file at path, which is closed with the reader.
+func OpenFile(path string, options Options) (*Reader, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	r, err := Open(f, path, options)
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	r.closers = slices.Insert(r.closers, 0, io.Closer(f))
+	return r, nil
+}
+
+// Size returns how many bytes a file has, or 0 if that cannot be told.
+func Size(path string) int64 {
+	if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+		return info.Size()
+	}
+	return 0
+}
+
+// OnProgress has report called with the number of bytes that were read since its last call.
+func (r *Reader) OnProgress(report func(bytes int)) {
+	report(r.meter.unreported)
+	r.meter.report = report
+}
+
+type meter struct {
+	io.Reader
+	report     func(int)
+	unreported int
+}
+
+func (m *meter) Read(p []byte) (int, error) {
+	n, err := m.Reader.Read(p)
+	m.add(n)
+	return n, err
+}
+
+func (m *meter) add(n int) {
+	if m.report != nil {
+		m.report(n)
+	} else {
+		m.unreported += n
+	}
+}
+
 // Open reads a table's header from in. The name is for messages. Closing the reader does not close in.
 func Open(in io.Reader, name string, options Options) (*Reader, error) {
 	if err := options.Check(); err != nil {
 		return nil, err
 	}
-	r := &Reader{Name: name, options: options}
+	r := &Reader{Name: name, options: options, meter: meter{Reader: in}}
 	if options.Decimal != "" {
 		r.numbers = numberStyle{mark: options.Decimal[0], given: true}
 	}
-	if err := r.open(in); err != nil {
+	if err := r.open(&r.meter); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", name, err), r.Close())
 	}
 	return r, nil

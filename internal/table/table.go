@@ -85,6 +85,7 @@ type Reader struct {
 	numbers  numberStyle
 	cells    []Cell
 	closers  []io.Closer
+	meter    meter
 
 	rows, emptyRows, firstEmpty int
 }

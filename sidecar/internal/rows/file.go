@@ -1,8 +1,8 @@
 package rows
 
 import (
+	"context"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -54,9 +54,12 @@ type Scanner struct {
 func NewScanner(t *table.Reader, want Want) (*Scanner, error) {
 	columns, err := t.Columns(want.Columns()...)
 	if err != nil {
-		return nil, &Error{err}
+		return nil, &Error{Err: err}
 	}
-	s := &Scanner{table: t, want: want, label: columns[len(columns)-1]}
+	s := &Scanner{table: t, want: want}
+	if want.Label != "" {
+		s.label = columns[len(columns)-1]
+	}
 	s.inputs, columns = columns[:len(want.Schema.Names)], columns[len(want.Schema.Names):]
 	s.keep, s.conditions = columns[:len(want.Keep)], columns[len(want.Keep):]
 	for _, c := range want.Where {
@@ -72,44 +75,61 @@ func NewScanner(t *table.Reader, want Want) (*Scanner, error) {
 	return s, nil
 }
 
+// Width returns how many cells of a row are read.
+func (s *Scanner) Width() int { return len(s.inputs) + len(s.keep) }
+
 // Next reads up to limit rows, and their cells in the kept columns, row after row.
 // The rows before an error come with it. The error is io.EOF at the end of the table.
 func (s *Scanner) Next(limit int) (f *Frame, kept []table.Cell, err error) {
-	f = s.want.Schema.NewFrame(s.table.Name)
-	f.Places = []table.Place{}
-	f.Values = make([]float64, 0, min(limit, 1024)*len(s.inputs))
+	f = s.newFrame(limit)
+	kept, err = s.fill(f, limit)
+	return f, kept, err
+}
+
+func (s *Scanner) newFrame(room int) *Frame {
+	f := s.want.Schema.NewFrame(s.table.Name)
+	f.Places, f.Values = make([]table.Place, 0, room), make([]float64, 0, room*len(s.inputs))
 	if s.want.Label != "" {
 		f.Labels = []int{}
 	}
+	return f
+}
+
+// fill reads until the frame has that many rows.
+func (s *Scanner) fill(f *Frame, limit int) (kept []table.Cell, err error) {
 	for f.Rows < limit {
 		record, err := s.table.Next()
 		if errors.Is(err, io.EOF) {
-			return f, kept, s.finish()
+			return kept, s.finish()
 		}
 		if err != nil {
-			return f, kept, &Error{err}
+			return kept, &Error{Err: err}
 		}
 		if !s.selects(record) {
 			continue
 		}
 		if err := s.add(f, record); err != nil {
 			f.Values, f.Places = f.Values[:f.Rows*len(s.inputs)], f.Places[:f.Rows]
-			return f, kept, err
+			return kept, err
 		}
 		for _, column := range s.keep {
 			kept = append(kept, record.Cells[column])
 		}
 	}
-	return f, kept, nil
+	return kept, nil
 }
 
 // All reads every row that is left.
-func (s *Scanner) All() (*Frame, error) {
-	f, _, err := s.Next(int(^uint(0) >> 1))
-	if errors.Is(err, io.EOF) {
-		return f, nil
+func (s *Scanner) All(ctx context.Context) (*Frame, error) {
+	f := s.newFrame(0)
+	for ctx.Err() == nil {
+		if _, err := s.fill(f, f.Rows+10_000); errors.Is(err, io.EOF) {
+			return f, nil
+		} else if err != nil {
+			return nil, err
+		}
 	}
-	return nil, err
+	return nil, ctx.Err()
 }
 
 func (s *Scanner) add(f *Frame, record table.Record) error {
@@ -162,7 +182,7 @@ func (s *Scanner) finish() error {
 	for _, f := range s.filters {
 		for _, value := range f.Values {
 			if !f.met[siteKey(value)] {
-				return &Error{fmt.Errorf("%s: no row has %s in column %s%s", s.table.Name, suggest.Quote(value), suggest.Quote(f.Column), suggest.Hint(value, f.others))}
+				return Errorf("%s: no row has %s in column %s%s", s.table.Name, suggest.Quote(value), suggest.Quote(f.Column), suggest.Hint(value, f.others))
 			}
 		}
 	}

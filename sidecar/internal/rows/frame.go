@@ -12,13 +12,16 @@ import (
 )
 
 // Error blames the user's input.
-type Error struct{ Err error }
+type Error struct {
+	Err error
+	Row int // of the frame, if the error is about one; else 0
+}
 
 func (e *Error) Error() string { return e.Err.Error() }
 func (e *Error) Unwrap() error { return e.Err }
 
 // Errorf returns an [*Error].
-func Errorf(format string, args ...any) error { return &Error{fmt.Errorf(format, args...)} }
+func Errorf(format string, args ...any) error { return &Error{Err: fmt.Errorf(format, args...)} }
 
 // Frame is rows that know where they came from.
 type Frame struct {
@@ -45,10 +48,11 @@ func (f *Frame) Where(row int) string {
 
 // Blame returns an [*Error] about a row, and about one of its inputs unless that name is empty.
 func (f *Frame) Blame(row int, input string, cause error) error {
-	if input == "" {
-		return Errorf("%s: %w", f.Where(row), cause)
+	where := f.Where(row)
+	if input != "" {
+		where += ", column " + suggest.Quote(input)
 	}
-	return Errorf("%s, column %s: %w", f.Where(row), suggest.Quote(input), cause)
+	return &Error{Err: fmt.Errorf("%s: %w", where, cause), Row: row}
 }
 
 // intern returns the value that stands for a text.

@@ -1,0 +1,67 @@
+// Command sidecar is Setcar: it answers each row with a set of labels that holds
+// the true one at a chosen rate, for every class, despite a shift in the data.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/setcar/setcar/sidecar"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the program at once
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// run returns the exit status: 0 done, 1 failed, 2 wrong usage.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	options := &sidecar.Options{Stderr: stderr}
+	root := &cobra.Command{
+		Use:   "sidecar",
+		Short: "Setcar answers each row with a set of labels that holds the true one at a chosen rate",
+		Example: `  sidecar calibrate -c sidecar.yaml
+  sidecar serve -c sidecar.yaml`,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.PersistentFlags().StringVarP(&options.Config, "config", "c", "sidecar.yaml", "the configuration `FILE`")
+	root.PersistentFlags().StringVar(&options.Model, "model", "", "the `NAME` of the model, where there are several")
+	understood := false
+	root.PersistentPreRun = func(*cobra.Command, []string) { understood = true }
+	root.AddCommand(serveCommand(options), predictCommand(options), calibrateCommand(options))
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	if len(args) == 0 {
+		fmt.Fprint(stderr, root.Short, "\n\n", root.UsageString())
+		return 2
+	}
+
+	command, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil:
+		return 0
+	case !understood || errors.Is(err, sidecar.ErrUsage):
+		fmt.Fprintf(stderr, "sidecar: %v\nRun '%s --help' for usage.\n", err, command.CommandPath())
+		return 2
+	case ctx.Err() != nil:
+		err = errors.New("interrupted")
+	}
+	fmt.Fprintln(stderr, "sidecar:", err)
+	return 1
+}
+
+// oneOf lets a flag's values be completed.
+func oneOf(command *cobra.Command, flag string, values ...string) {
+	cobra.CheckErr(command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
+}

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/setcar/setcar/sidecar"
+)
+
+func predictCommand(common *sidecar.Options) *cobra.Command {
+	var o sidecar.PredictOptions
+	var alphas []string
+	command := &cobra.Command{
+		Use:   "predict FILE",
+		Short: "Write a prediction for each row of a file",
+		Long: `Write a prediction for each row of a file, in order. The file - is standard input.
+
+In CSV, the labels of a set are joined by |.`,
+		Example: `  sidecar predict --keep id -o sets.csv patients.csv
+  sidecar predict --format jsonl --p-values --alpha 0.05,0.1 - < patients.csv`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return errors.New("predict takes one file of rows, or - for standard input")
+			}
+			return nil
+		},
+		RunE: func(command *cobra.Command, args []string) error {
+			o.Options, o.File, o.Stdin, o.Alpha = *common, args[0], command.InOrStdin(), strings.Join(alphas, ",")
+			return sidecar.Predict(command.Context(), command.OutOrStdout(), o)
+		},
+	}
+	flags := command.Flags()
+	flags.StringVar(&o.Format, "format", "", "`csv` or jsonl (default: by the name of --output, else csv)")
+	flags.StringVarP(&o.Output, "output", "o", "", "write to this `FILE`, which appears only once it is complete")
+	flags.StringArrayVar(&alphas, "alpha", nil, "the rate of misses `A`: 0.1, several as 0.05,0.1, or by class as low=0.1,high=0.02")
+	flags.StringVar(&o.Combine, "combine", "", "join the sources by `pool`, steiner or fusion, in place of the configured way")
+	flags.StringSliceVar(&o.Keep, "keep", nil, "copy these input `COLUMNS` to the output; old=new renames one")
+	flags.BoolVar(&o.PValues, "p-values", false, "add the p-value of each class")
+	flags.BoolVar(&o.Explain, "explain", false, "add each source's own set and p-values")
+	oneOf(command, "format", "csv", "jsonl")
+	oneOf(command, "combine", "pool", "steiner", "fusion")
+	return command
+}

@@ -1,0 +1,35 @@
+package main
+
+import (
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/setcar/setcar/sidecar"
+)
+
+func serveCommand(common *sidecar.Options) *cobra.Command {
+	var o sidecar.ServeOptions
+	command := &cobra.Command{
+		Use:   "serve",
+		Short: "Calibrate, then answer requests over HTTP",
+		Long: `Calibrate, then answer requests over HTTP.
+
+SIGHUP rereads the configuration. SIGTERM finishes the requests in flight and stops.`,
+		Example: `  sidecar serve --listen 127.0.0.1:9090`,
+		Args:    cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			hangups := make(chan os.Signal, 1)
+			signal.Notify(hangups, syscall.SIGHUP)
+			defer signal.Stop(hangups)
+			o.Options, o.Reload = *common, hangups
+			return sidecar.Serve(command.Context(), o)
+		},
+	}
+	command.Flags().StringVar(&o.Listen, "listen", "", "the `ADDRESS` to listen on, in place of the configured one")
+	command.Flags().StringVar(&o.LogFormat, "log-format", "text", "`text` or json")
+	oneOf(command, "log-format", "text", "json")
+	return command
+}

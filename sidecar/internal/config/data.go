@@ -1,0 +1,90 @@
+package config
+
+import (
+	"cmp"
+	"math"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/setcar/setcar/internal/table"
+	"github.com/setcar/setcar/sidecar/internal/rows"
+)
+
+// Data names a table, and which of its rows to take.
+type Data struct {
+	At    Position
+	Path  string
+	Where []rows.Condition
+	Reading
+}
+
+// Reading holds the settings that settle how a table is read.
+type Reading struct {
+	options   table.Options
+	emptyRows string
+}
+
+// Options returns the settings, with those of base where these leave something open.
+func (r *Reading) Options(base *Reading) table.Options {
+	o, b := r.options, base.options
+	o.Encoding, o.Delimiter, o.Decimal = cmp.Or(o.Encoding, b.Encoding), cmp.Or(o.Delimiter, b.Delimiter), cmp.Or(o.Decimal, b.Decimal)
+	o.Sheet, o.HeaderLine = cmp.Or(o.Sheet, b.Sheet), cmp.Or(o.HeaderLine, b.HeaderLine)
+	o.KeepEmpty = cmp.Or(r.emptyRows, base.emptyRows) == "keep"
+	if o.Columns == nil {
+		o.Columns = b.Columns
+	}
+	if o.Missing == nil {
+		o.Missing = b.Missing
+	}
+	return o
+}
+
+func (r *Reading) fields() []field {
+	checked := func(to *string) decoder {
+		return func(n node) error {
+			if err := text(to)(n); err != nil {
+				return err
+			}
+			if r.options.Delimiter == `\t` || r.options.Delimiter == "tab" {
+				r.options.Delimiter = "\t"
+			}
+			if err := r.options.Check(); err != nil {
+				return n.position().Errorf("%w", err)
+			}
+			return nil
+		}
+	}
+	return []field{
+		{"encoding", checked(&r.options.Encoding)},
+		{"delimiter", checked(&r.options.Delimiter)},
+		{"decimal", checked(&r.options.Decimal)},
+		{"header_line", number(&r.options.HeaderLine, 1, math.MaxInt32)},
+		{"columns", names(&r.options.Columns)},
+		{"missing", texts(&r.options.Missing)},
+		{"empty_rows", choice(&r.emptyRows, "skip", "keep")},
+	}
+}
+
+func (d *Data) fields() []field {
+	where := func(n node) error {
+		return n.each(func(column, values node) error {
+			d.Where = append(d.Where, rows.Condition{Column: column.Value})
+			return texts(&d.Where[len(d.Where)-1].Values)(values)
+		})
+	}
+	return append(d.Reading.fields(), field{"where", where})
+}
+
+// data decodes a path, or a mapping with a path and how to read it.
+func (f *File) data(d *Data) decoder {
+	return func(n node) error {
+		if n.Kind != yaml.MappingNode {
+			return f.path(&d.Path)(n)
+		}
+		err := n.fields(append(d.fields(), field{"path", f.path(&d.Path)}, field{"data", f.path(&d.Path)})...)
+		if err == nil && d.Path == "" {
+			return n.errorf("the key path is missing")
+		}
+		return err
+	}
+}

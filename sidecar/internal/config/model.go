@@ -1,0 +1,192 @@
+package config
+
+import (
+	"math"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/sidecar/internal/label"
+)
+
+// Model is one entry under models.
+type Model struct {
+	Name string
+	At   Position
+
+	Classes      []string // nil leaves them to the scorer
+	Label        string
+	Labels       []label.Group
+	Features     []string // nil leaves them to the scorer, or to the data
+	TextFeatures []string
+	Alpha        label.Alpha
+
+	Scorer     *Plugin // nil if every source has its own
+	Ratio      *Plugin
+	Sources    []*Source
+	Labelled   *Data // may be nil
+	Unlabelled *Data // may be nil
+	// Reading applies to every table of this model, those to predict too.
+	Reading Reading
+
+	Combine, Score, Coverage string
+	Strict, Nonempty         bool
+	Guard                    *float64
+	RAPSPenalty              float64
+	RAPSFreeRanks            int
+
+	lines map[string]int
+}
+
+// Source is one entry under sources.
+type Source struct {
+	Name          string
+	At            Position
+	Data          *Data
+	Weight        float64
+	Scorer, Ratio *Plugin // nil for the model's
+}
+
+// Key returns the position of one of the model's keys, or of the model if the key is absent.
+func (m *Model) Key(key string) Position {
+	if line, found := m.lines[key]; found {
+		return Position{m.At.File, line}
+	}
+	return m.At
+}
+
+// Tables returns the data of the sources, then the target's labelled and unlabelled rows.
+func (m *Model) Tables() (tables []*Data) {
+	for _, s := range m.Sources {
+		tables = append(tables, s.Data)
+	}
+	return slices.DeleteFunc(append(tables, m.Labelled, m.Unlabelled), func(d *Data) bool { return d == nil })
+}
+
+func (f *File) decodeModel(name, n node) (*Model, error) {
+	m := &Model{
+		Name: name.Value, At: name.position(), Alpha: label.Uniform(0.1),
+		Ratio:   newPlugin(name.position(), "ratio-clf"),
+		Combine: "pool", Score: "lac", Coverage: "class", RAPSPenalty: 0.01, RAPSFreeRanks: 1,
+		lines: map[string]int{},
+	}
+	fields := append(m.Reading.fields(),
+		field{"classes", names(&m.Classes)},
+		field{"label", text(&m.Label)},
+		field{"labels", m.decodeLabels},
+		field{"features", names(&m.Features)},
+		field{"text_features", names(&m.TextFeatures)},
+		field{"alpha", m.decodeAlpha},
+		field{"scorer", f.plugin(&m.Scorer)},
+		field{"ratio", f.plugin(&m.Ratio)},
+		field{"sources", func(n node) error { return f.decodeSources(m, n) }},
+		field{"target", func(n node) error { return f.decodeTarget(m, n) }},
+		field{"combine", choice(&m.Combine, "pool", "steiner", "fusion")},
+		field{"strict", flag(&m.Strict)},
+		field{"guard", func(n node) error { m.Guard = new(0.0); return number(m.Guard, 0, 1)(n) }},
+		field{"nonempty", flag(&m.Nonempty)},
+		field{"score", choice(&m.Score, "lac", "aps", "raps", "margin")},
+		field{"raps", func(n node) error {
+			return n.fields(field{"penalty", number(&m.RAPSPenalty, 0, 1000)}, field{"free_ranks", number(&m.RAPSFreeRanks, 0, math.MaxInt32)})
+		}},
+		field{"coverage", choice(&m.Coverage, "class", "marginal")},
+	)
+	if err := n.fields(fields...); err != nil {
+		return nil, err
+	}
+	_ = n.each(func(key, _ node) error { m.lines[key.Value] = key.Line; return nil }) // fields has checked the mapping
+	return m, m.check()
+}
+
+func (m *Model) decodeLabels(n node) error {
+	return n.each(func(class, labels node) error {
+		m.Labels = append(m.Labels, label.Group{Class: class.Value})
+		return texts(&m.Labels[len(m.Labels)-1].Labels)(labels)
+	})
+}
+
+func (m *Model) decodeAlpha(n node) error {
+	m.Alpha = label.Alpha{}
+	add := func(class string, value node) error {
+		if value.Kind != yaml.ScalarNode {
+			return value.expected("a number between 0 and 1, or one for each class as {class: number}")
+		}
+		if err := m.Alpha.Add(class, value.Value); err != nil {
+			return value.position().Errorf("%w", err)
+		}
+		return nil
+	}
+	if n.Kind == yaml.MappingNode && len(n.Content) > 0 {
+		return n.each(func(class, value node) error { return add(class.Value, value) })
+	}
+	return add("", n)
+}
+
+func (f *File) decodeSources(m *Model, list node) error {
+	for _, n := range list.items() {
+		s := &Source{At: n.position(), Weight: 1}
+		data := &Data{At: n.position()}
+		var err error
+		if n.Kind == yaml.ScalarNode {
+			err = f.data(data)(n)
+		} else {
+			err = n.fields(append(data.fields(),
+				field{"name", text(&s.Name)},
+				field{"data", f.data(data)},
+				field{"weight", number(&s.Weight, 0, math.MaxFloat32)},
+				field{"scorer", f.plugin(&s.Scorer)},
+				field{"ratio", f.plugin(&s.Ratio)},
+			)...)
+		}
+		if err != nil {
+			return err
+		}
+		if s.Data = data; data.Path == "" {
+			return n.errorf("a source needs data, the path of its labelled rows")
+		}
+		if s.Name == "" {
+			s.Name, _, _ = strings.Cut(filepath.Base(data.Path), ".")
+		}
+		if slices.ContainsFunc(m.Sources, func(other *Source) bool { return other.Name == s.Name }) {
+			return n.errorf("two sources are called %s; give each its own name", suggest.Quote(s.Name))
+		}
+		m.Sources = append(m.Sources, s)
+	}
+	return nil
+}
+
+func (f *File) decodeTarget(m *Model, n node) error {
+	optional := func(to **Data) decoder {
+		return func(n node) error { *to = &Data{At: n.position()}; return f.data(*to)(n) }
+	}
+	if n.Kind == yaml.ScalarNode {
+		return n.expected("{labelled: FILE, unlabelled: FILE}, with one or both")
+	}
+	return n.fields(field{"labelled", optional(&m.Labelled)}, field{"unlabelled", optional(&m.Unlabelled)})
+}
+
+// check looks for keys that do not go together.
+func (m *Model) check() error {
+	if m.Label == "" && (len(m.Sources) > 0 || m.Labelled != nil) {
+		return m.At.Errorf("model %s needs label, the name of the label column in its data files", suggest.Quote(m.Name))
+	}
+	if slices.Contains(m.Features, m.Label) {
+		return m.Key("features").Errorf("features: %s is the label, and cannot be a feature too", suggest.Quote(m.Label))
+	}
+	if m.Scorer == nil && (len(m.Sources) == 0 || slices.ContainsFunc(m.Sources, func(s *Source) bool { return s.Scorer == nil })) {
+		return m.At.Errorf("model %s needs a scorer, such as {plugin: scorer-xgb, model: model.json}", suggest.Quote(m.Name))
+	}
+	if len(m.Sources) > 0 && !slices.ContainsFunc(m.Sources, func(s *Source) bool { return s.Weight > 0 }) {
+		return m.Key("sources").Errorf("sources: at least one weight must be above 0")
+	}
+	if _, given := m.lines["raps"]; given && m.Score != "raps" {
+		return m.Key("raps").Errorf("raps: it applies only to score: raps")
+	}
+	if m.Coverage == "marginal" && !label.IsUniform(m.Alpha.Values) {
+		return m.Key("alpha").Errorf("alpha: coverage: marginal takes one value for all classes")
+	}
+	return nil
+}

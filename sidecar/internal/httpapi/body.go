@@ -1,0 +1,113 @@
+package httpapi
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zlib"
+	"github.com/labstack/echo/v4"
+	"github.com/tidwall/gjson"
+
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/sidecar/internal/rows"
+)
+
+const maxBody = 32 << 20
+
+// pathParam returns a part of the path, which echo leaves escaped if the caller's escaping is unusual.
+func pathParam(c echo.Context, name string) string {
+	if plain, err := url.PathUnescape(c.Param(name)); err == nil && c.Request().URL.RawPath != "" {
+		return plain
+	}
+	return c.Param(name)
+}
+
+// readBody returns the request's body, unpacked.
+func (a *api) readBody(c echo.Context) (body []byte, err error) {
+	r := c.Request()
+	tooLarge := echo.NewHTTPError(http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than the limit of %d MiB", maxBody>>20))
+	if r.ContentLength > maxBody {
+		return nil, tooLarge
+	}
+	var in io.Reader = r.Body
+	switch encoding := strings.ToLower(r.Header.Get(echo.HeaderContentEncoding)); encoding {
+	case "", "identity":
+	case "gzip":
+		in, err = gzip.NewReader(in)
+	case "deflate":
+		in, err = zlib.NewReader(in)
+	default:
+		return nil, echo.NewHTTPError(http.StatusUnsupportedMediaType, "Content-Encoding "+suggest.Quote(encoding)+" is not supported; use gzip or deflate")
+	}
+	if err == nil {
+		body, err = io.ReadAll(io.LimitReader(in, maxBody+1))
+	}
+	if err != nil {
+		return nil, rows.Errorf("the body could not be read: %w", err)
+	}
+	if len(body) > maxBody {
+		return nil, tooLarge
+	}
+	return body, nil
+}
+
+// parseObject checks that a body is one JSON object.
+func parseObject(body []byte) (gjson.Result, error) {
+	body = bytes.TrimPrefix(body, []byte("\xef\xbb\xbf"))
+	if !json.Valid(body) {
+		return gjson.Result{}, syntaxError(body)
+	}
+	object := gjson.ParseBytes(body)
+	if !object.IsObject() {
+		return object, rows.Errorf(`the body must be a JSON object, such as {"instances": […]}`)
+	}
+	return object, nil
+}
+
+func syntaxError(body []byte) error {
+	if len(bytes.TrimSpace(body)) == 0 {
+		return rows.Errorf("the body is empty; it must be a JSON object")
+	}
+	err := json.Unmarshal(body, new(json.RawMessage))
+	syntax, ok := errors.AsType[*json.SyntaxError](err)
+	if !ok || syntax.Offset < 1 {
+		return rows.Errorf("the body is not valid JSON: %w", err)
+	}
+	where := fmt.Sprintf("byte %d", syntax.Offset)
+	// What comes before the fault is valid, so the rows in it can be counted.
+	if instances := gjson.GetBytes(append(slices.Clip(body[:syntax.Offset-1]), '0'), "instances"); instances.IsArray() && instances.Index+len(instances.Raw) == int(syntax.Offset) {
+		row := max(int(instances.Get("#").Int()), 1)
+		where = fmt.Sprintf("row %d (instances[%d]), %s", row, row-1, where)
+	}
+	for _, word := range []string{"NaN", "Infinity", "nan", "inf"} {
+		if bytes.HasPrefix(body[syntax.Offset-1:], []byte(word)) || bytes.HasPrefix(body[max(syntax.Offset-2, 0):], []byte(word)) {
+			return rows.Errorf("%s: %s is not valid JSON; send a finite number, or null for a missing feature", where, word)
+		}
+	}
+	return rows.Errorf("the body is not valid JSON: %s: %w", where, err)
+}
+
+// members sets each wanted member of an object. One that is null counts as absent, and an unknown one is an error.
+func members(object gjson.Result, names []string, values ...*gjson.Result) (err error) {
+	object.ForEach(func(key, value gjson.Result) bool {
+		switch i := slices.Index(names, key.Str); {
+		case i < 0:
+			err = rows.Errorf("unknown field %s%s", suggest.Quote(key.Str), suggest.Hint(key.Str, names))
+		case i >= len(values) || value.Type == gjson.Null:
+		case values[i].Exists():
+			err = rows.Errorf("the field %s is given twice", suggest.Quote(key.Str))
+		default:
+			*values[i] = value
+		}
+		return err == nil
+	})
+	return err
+}

@@ -1,0 +1,58 @@
+package model
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/setcar/setcar/sidecar/internal/pipeline"
+)
+
+const (
+	recheckRows = 16
+	// A probability has moved if it differs by more than the noise of parallel arithmetic.
+	recheckTolerance = 1e-4
+)
+
+// RecheckInterval returns how often Moved should be asked, or 0 if no scorer can change unannounced.
+func (m *Model) RecheckInterval() (interval time.Duration) {
+	for _, p := range m.scorers() {
+		if p.scorer.Info().Volatile && (interval == 0 || p.Recheck < interval) {
+			interval = p.Recheck
+		}
+	}
+	return interval
+}
+
+// Moved rescores a few calibration rows, others in each round, and reports whether a scorer now answers differently.
+func (c *Calibrated) Moved(ctx context.Context, round int) (bool, error) {
+	in := c.Calibration.Inputs
+	for _, scorer := range c.Plan.Scorers() {
+		if !scorer.Info().Volatile {
+			continue
+		}
+		var fresh *pipeline.Data
+		var before []float64
+		for _, d := range append([]*pipeline.Data{in.Labelled}, in.Sources...) {
+			if d.Len() == 0 || d.Probabilities(scorer) == nil {
+				continue
+			}
+			var indices []int
+			stride := max(1, d.Rows*(1+len(in.Sources))/recheckRows)
+			for row := round % min(stride, d.Rows); row < d.Rows; row += stride {
+				indices = append(indices, row)
+			}
+			before = append(before, d.Subset(indices).Probabilities(scorer)...)
+			fresh = pipeline.Join(fresh, pipeline.NewData(d.Select(scorer.Inputs, indices)))
+		}
+		if err := fresh.Score(ctx, len(c.Plan.Classes.Names), scorer); err != nil {
+			return false, err
+		}
+		if fresh != nil && floats.Distance(before, fresh.Probabilities(scorer), math.Inf(1)) > recheckTolerance {
+			return true, nil
+		}
+	}
+	return false, nil
+}

@@ -1,0 +1,101 @@
+// Package output writes predictions and the status, for programs and for people.
+package output
+
+import (
+	"encoding/json"
+	"strconv"
+
+	"github.com/setcar/setcar/sidecar/internal/label"
+	"github.com/setcar/setcar/sidecar/internal/pipeline"
+)
+
+// Shape says what a prediction shows.
+type Shape struct {
+	// Alphas has an α per class for each set that is wanted. The first gives "set".
+	Alphas [][]float64
+	// Several lists every set under "sets", even if there is one.
+	Several bool
+	PValues bool
+}
+
+// JSON writes a plan's predictions as JSON objects.
+type JSON struct {
+	classes, sources [][]byte // quoted
+}
+
+// NewJSON prepares the plan's names.
+func NewJSON(plan *pipeline.Plan) *JSON {
+	j := &JSON{}
+	for _, name := range plan.Classes.Names {
+		j.classes = append(j.classes, AppendString(nil, name))
+	}
+	for _, s := range plan.Sources {
+		j.sources = append(j.sources, AppendString(nil, s.Name))
+	}
+	return j
+}
+
+// AppendString appends text as a JSON string.
+func AppendString(b []byte, text string) []byte {
+	quoted, _ := json.Marshal(text) // any string can be marshalled
+	return append(b, quoted...)
+}
+
+// AppendFloat appends a finite number in the fewest digits that read back as the same.
+func AppendFloat(b []byte, v float64) []byte { return strconv.AppendFloat(b, v, 'g', -1, 64) }
+
+// AppendFields appends the members of a row's object, without its braces.
+func (j *JSON) AppendFields(b []byte, p *pipeline.Predictions, row int, shape *Shape) []byte {
+	var room [32]int
+	b = append(append(b, `"label":`...), j.classes[p.Label(row)]...)
+	b = j.appendSet(append(b, `,"set":`...), p.Set(room[:0], row, shape.Alphas[0]))
+	if shape.Several {
+		b = append(b, `,"sets":[`...)
+		for i, alphas := range shape.Alphas {
+			if b = append(comma(b, i), `{"alpha":`...); label.IsUniform(alphas) {
+				b = AppendFloat(b, alphas[0])
+			} else {
+				b = j.appendByClass(b, alphas)
+			}
+			b = append(j.appendSet(append(b, `,"set":`...), p.Set(room[:0], row, alphas)), '}')
+		}
+		b = append(b, ']')
+	}
+	b = j.appendByClass(append(b, `,"probabilities":`...), p.Row(p.Probabilities, row))
+	if shape.PValues {
+		b = j.appendByClass(append(b, `,"p_values":`...), p.Row(p.PValues, row))
+	}
+	if p.Sources != nil {
+		b = append(b, `,"sources":{`...)
+		for i, all := range p.Sources {
+			b = append(append(comma(b, i), j.sources[i]...), `:{"set":`...)
+			b = j.appendSet(b, pipeline.Members(room[:0], p.Row(all, row), shape.Alphas[0]))
+			b = append(j.appendByClass(append(b, `,"p_values":`...), p.Row(all, row)), '}')
+		}
+		b = append(b, '}')
+	}
+	return b
+}
+
+func comma(b []byte, index int) []byte {
+	if index > 0 {
+		return append(b, ',')
+	}
+	return b
+}
+
+func (j *JSON) appendSet(b []byte, set []int) []byte {
+	b = append(b, '[')
+	for i, class := range set {
+		b = append(comma(b, i), j.classes[class]...)
+	}
+	return append(b, ']')
+}
+
+func (j *JSON) appendByClass(b []byte, values []float64) []byte {
+	b = append(b, '{')
+	for class, v := range values {
+		b = AppendFloat(append(append(comma(b, class), j.classes[class]...), ':'), v)
+	}
+	return append(b, '}')
+}

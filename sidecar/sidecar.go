@@ -1,0 +1,104 @@
+// Package sidecar is the Setcar service, and the work behind each of its commands.
+// Every function starts from a configuration file; docs/configuration.md describes it.
+package sidecar
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+
+	"github.com/setcar/setcar/internal/telemetry"
+	"github.com/setcar/setcar/sidecar/internal/config"
+	"github.com/setcar/setcar/sidecar/internal/logging"
+	"github.com/setcar/setcar/sidecar/internal/model"
+	"github.com/setcar/setcar/sidecar/internal/output"
+)
+
+// ErrUsage is in an error that blames the caller's options rather than a file or a plugin.
+var ErrUsage = errors.New("wrong usage")
+
+type usageError struct{ error }
+
+func (e usageError) Unwrap() []error { return []error{e.error, ErrUsage} }
+
+// Options are common to all commands.
+type Options struct {
+	// Config is the path of the configuration file; sidecar.yaml by default.
+	Config string
+	// Model names one of its models. It is needed if there are several, except for serving them all.
+	Model string
+	// Stderr gets warnings, what plugins print, and on a terminal, progress. Nil discards them.
+	Stderr io.Writer
+}
+
+func (o Options) load() (*config.File, error) { return config.Load(cmp.Or(o.Config, "sidecar.yaml")) }
+
+func (o Options) stderr() io.Writer {
+	if o.Stderr == nil {
+		return io.Discard
+	}
+	return o.Stderr
+}
+
+// once is the surroundings of a command that calibrates one model, uses it and ends.
+type once struct {
+	*model.Calibrated
+	log *slog.Logger
+}
+
+func (o *once) note(text string) { o.log.Warn(text) }
+
+// with calibrates the chosen model, reports its warnings, and runs the command.
+func (o Options) with(ctx context.Context, command func(context.Context, *once) error) error {
+	file, err := o.load()
+	if err != nil {
+		return err
+	}
+	c, err := file.Model(o.Model)
+	if err != nil {
+		return usageError{err}
+	}
+	stopTracing, err := telemetry.Start(ctx, "setcar")
+	if err != nil {
+		return err
+	}
+	defer stopTracing()
+	run := &once{log: logging.Plain(o.stderr())}
+	m, err := model.Open(ctx, file, c, model.Env{Log: run.log, Progress: o.Stderr})
+	if err != nil {
+		return err
+	}
+	defer m.Close()
+	if run.Calibrated, err = m.Calibrate(ctx, nil); err != nil {
+		return err
+	}
+	for _, warning := range run.Status.Warnings {
+		run.note(warning)
+	}
+	return command(ctx, run)
+}
+
+// CalibrateOptions are those of [Calibrate].
+type CalibrateOptions struct {
+	Options
+	// JSON writes the status as the calibration route does, rather than for people.
+	JSON bool
+}
+
+// Calibrate calibrates a model and writes its status to w.
+func Calibrate(ctx context.Context, w io.Writer, o CalibrateOptions) error {
+	return o.with(ctx, func(_ context.Context, run *once) (err error) {
+		if o.JSON {
+			err = output.WriteJSON(w, run.Status)
+		} else {
+			err = output.WriteStatus(w, &run.Status)
+		}
+		if err != nil {
+			return fmt.Errorf("writing the status: %w", err)
+		}
+		return nil
+	})
+}
