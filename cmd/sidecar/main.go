@@ -37,7 +37,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.PersistentFlags().StringVar(&options.Model, "model", "", "the `NAME` of the model, where there are several")
 	understood := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { understood = true }
-	root.AddCommand(serveCommand(options), predictCommand(options), calibrateCommand(options))
+	root.AddCommand(serveCommand(options), predictCommand(options), calibrateCommand(options), evaluateCommand(options))
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)

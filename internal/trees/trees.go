@@ -181,3 +181,12 @@ func (c *categorySplit) goesRight(v float32, missingRight bool) bool {
 	_, found := slices.BinarySearch(c.right, int32(v))
 	return found
 }
+
+// Narrow returns inputs as an ensemble takes them.
+func Narrow(x []float64) []float32 {
+	narrowed := make([]float32, len(x))
+	for i, v := range x {
+		narrowed[i] = float32(v)
+	}
+	return narrowed
+}

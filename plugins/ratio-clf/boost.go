@@ -22,7 +22,7 @@ func fitBoost(source, target *sdk.Batch, params boost.Params) (sdk.Ratio, error)
 		return nil, err
 	}
 	isTarget := append(make([]int, source.Rows), slices.Repeat([]int{1}, target.Rows)...)
-	r.trees, err = boost.Train(narrow(x), isTarget, 2, params)
+	r.trees, err = boost.Train(trees.Narrow(x), isTarget, 2, params)
 	return r, err
 }
 
@@ -32,16 +32,8 @@ func (r *boostRatio) Ratios(_ context.Context, rows sdk.Sample) ([]float64, erro
 		return nil, err
 	}
 	ratios := make([]float64, rows.Rows())
-	for i, logit := range r.trees.Predict(narrow(x), len(ratios)) {
+	for i, logit := range r.trees.Predict(trees.Narrow(x), len(ratios)) {
 		ratios[i] = odds(float64(logit))
 	}
 	return ratios, nil
-}
-
-func narrow(x []float64) []float32 {
-	narrowed := make([]float32, len(x))
-	for i, v := range x {
-		narrowed[i] = float32(v)
-	}
-	return narrowed
 }

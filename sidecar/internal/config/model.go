@@ -69,7 +69,7 @@ func (m *Model) Tables() (tables []*Data) {
 func (f *File) decodeModel(name, n node) (*Model, error) {
 	m := &Model{
 		Name: name.Value, At: name.position(), Alpha: label.Uniform(0.1),
-		Ratio:   newPlugin(name.position(), "ratio-clf"),
+		Ratio:   NewPlugin(name.position(), "ratio-clf"),
 		Combine: "pool", Score: "lac", Coverage: "class", RAPSPenalty: 0.01, RAPSFreeRanks: 1,
 		lines: map[string]int{},
 	}

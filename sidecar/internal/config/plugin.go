@@ -36,7 +36,8 @@ type Plugin struct {
 	lines map[string]int
 }
 
-func newPlugin(at Position, name string) *Plugin {
+// NewPlugin returns the plugin of that name, with the default settings.
+func NewPlugin(at Position, name string) *Plugin {
 	return &Plugin{At: at, Name: name, Settings: []byte("{}"), Timeout: 10 * time.Second, StartTimeout: 10 * time.Minute, Watch: true, Recheck: 10 * time.Second}
 }
 
@@ -55,7 +56,7 @@ func (p *Plugin) Identity() string {
 
 func (f *File) plugin(to **Plugin) decoder {
 	return func(n node) error {
-		p := newPlugin(n.position(), "")
+		p := NewPlugin(n.position(), "")
 		*to, p.lines = p, map[string]int{}
 		if n.Kind != yaml.MappingNode {
 			return n.expected("a mapping with plugin, command or columns")

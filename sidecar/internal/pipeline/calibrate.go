@@ -73,6 +73,14 @@ func (in Inputs) Score(ctx context.Context, plan *Plan) error {
 	return in.Labelled.Score(ctx, len(plan.Classes.Names), plan.Scorers()...)
 }
 
+// Combined returns the same calibration with another way of combining as its default.
+// Unless that is the plan's own way, the plan must not have OnlyCombine.
+func (c *Calibration) Combined(combine Combine, strict bool) *Calibration {
+	other, plan := *c, *c.Plan
+	other.Plan, plan.Combine, plan.Strict = &plan, combine, strict
+	return &other
+}
+
 // units returns the calibrations whose p-values that way of combining uses.
 func (c *Calibration) units(combine Combine) []*unit {
 	if combine == Pool {

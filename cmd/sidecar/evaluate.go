@@ -1,0 +1,33 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/setcar/setcar/sidecar"
+)
+
+func evaluateCommand(common *sidecar.Options) *cobra.Command {
+	var o sidecar.EvaluateOptions
+	command := &cobra.Command{
+		Use:   "evaluate [FILE]",
+		Short: "Measure coverage and set sizes on labelled rows, beside the baselines",
+		Long: `Measure coverage and set sizes on labelled target rows, beside the baselines.
+
+The file - is standard input. Without a file, the target's own labels are cross-validated.`,
+		Example: `  sidecar evaluate --report report.html patients.csv
+  sidecar evaluate --json`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			if o.Options, o.Stdin = *common, command.InOrStdin(); len(args) > 0 {
+				o.File = args[0]
+			}
+			return sidecar.Evaluate(command.Context(), command.OutOrStdout(), o)
+		},
+	}
+	flags := command.Flags()
+	flags.BoolVar(&o.JSON, "json", false, "write the results as JSON")
+	flags.StringVar(&o.Report, "report", "", "also write an HTML page with plots to this `FILE`")
+	flags.StringVar(&o.Alpha, "alpha", "", "the rate of misses `A`: 0.1, or by class as low=0.1,high=0.02")
+	flags.IntVar(&o.Folds, "folds", 0, "cross-validate in `N` folds (default: one per row, or 10 with many rows)")
+	return command
+}

@@ -1,0 +1,92 @@
+package sidecar
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"github.com/setcar/setcar/internal/progress"
+	"github.com/setcar/setcar/internal/table"
+	"github.com/setcar/setcar/sidecar/internal/evaluate"
+	"github.com/setcar/setcar/sidecar/internal/output"
+	"github.com/setcar/setcar/sidecar/internal/pipeline"
+	"github.com/setcar/setcar/sidecar/internal/report"
+	"github.com/setcar/setcar/sidecar/internal/rows"
+)
+
+// EvaluateOptions are those of [Evaluate].
+type EvaluateOptions struct {
+	Options
+	// File is the path of labelled target rows, or "-" for Stdin. Without one, the target's labels are cross-validated.
+	File  string
+	Stdin io.Reader
+	// Folds is the number of folds of a cross-validation. By default each row is one, or with many rows there are ten.
+	Folds int
+	// Alpha replaces the configured α: "0.1", or by class as "low=0.1,high=0.02".
+	Alpha string
+	// JSON writes the results for programs rather than for people.
+	JSON bool
+	// Report, if set, is the path of an HTML page with plots to write.
+	Report string
+}
+
+// Evaluate writes to w the coverage and set sizes on labelled rows, beside those of the baselines.
+func Evaluate(ctx context.Context, w io.Writer, o EvaluateOptions) error {
+	asked, _, err := parseChoices(o.Alpha, "")
+	switch {
+	case err != nil:
+		return err
+	case len(asked) > 1:
+		return usageError{errors.New("alpha: evaluate takes one; its report plots coverage across α")}
+	case o.Folds != 0 && (o.Folds < 2 || o.File != ""):
+		return usageError{errors.New("folds: give at least 2, and no file")}
+	}
+	return o.with(ctx, func(ctx context.Context, run *once) error {
+		alphas, err := run.Plan.ResolveAlphas(asked)
+		if err != nil {
+			return usageError{err}
+		}
+		options := evaluate.Options{Folds: o.Folds, Alphas: alphas[0], Progress: o.Stderr}
+		if o.File != "" {
+			if options.Rows, err = o.read(ctx, run); err != nil {
+				return err
+			}
+		}
+		result, err := evaluate.Run(ctx, run.Calibration, options)
+		if err != nil {
+			return err
+		}
+		result.Model, result.Calibration = run.Status.Model, run.Status.ID
+		for _, warning := range result.Warnings {
+			run.note(warning)
+		}
+		if o.JSON {
+			err = output.WriteJSON(w, result)
+		} else {
+			err = output.WriteEvaluation(w, result)
+		}
+		if err != nil || o.Report == "" {
+			return err
+		}
+		return output.File(o.Report, func(w io.Writer) error { return report.WriteEvaluation(w, run.Calibrated, result) })
+	})
+}
+
+func (o *EvaluateOptions) read(ctx context.Context, run *once) (*pipeline.Data, error) {
+	if run.Config.Label == "" {
+		return nil, run.Config.At.Errorf("evaluate needs label, the name of the label column")
+	}
+	scanner, reader, err := run.Scan(o.File, o.Stdin, rows.Want{Schema: run.Schema, Label: run.Config.Label, Classes: run.Labels}, run.note)
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Close()
+	bar := progress.NewBytes(o.Stderr, "reading", table.Size(o.File))
+	defer bar.Done()
+	reader.OnProgress(bar.Add)
+	frame, err := scanner.All(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return pipeline.NewData(frame), nil
+}

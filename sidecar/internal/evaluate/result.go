@@ -1,0 +1,123 @@
+package evaluate
+
+import (
+	"github.com/setcar/setcar/conformal"
+	"github.com/setcar/setcar/sidecar/internal/pipeline"
+)
+
+// Confidence is that of every interval.
+const Confidence = 0.95
+
+// Result is an evaluation.
+type Result struct {
+	Model       string `json:"model"`
+	Calibration string `json:"calibration"`
+	Rows        int    `json:"rows"`
+	// Folds is 0 unless the target's labels were cross-validated.
+	Folds      int     `json:"folds"`
+	Confidence float64 `json:"confidence"`
+	// Methods starts with the configured one.
+	Methods  []Method `json:"methods"`
+	Warnings []string `json:"warnings"`
+
+	// Tested is the rows, with their probabilities.
+	Tested *pipeline.Data `json:"-"`
+}
+
+// Method is how one way of making sets did.
+type Method struct {
+	Name        string `json:"name"`
+	Description string `json:"description"`
+	// Coverage here is over all rows.
+	Coverage
+	Classes []Class `json:"classes"`
+	// Worst is the least coverage of a class that has rows.
+	Worst    float64 `json:"worst_class_coverage"`
+	MeanSize float64 `json:"mean_set_size"`
+	Empty    float64 `json:"empty_share"`
+	Single   float64 `json:"single_share"`
+	// Sizes counts the sets of 0, 1, 2… classes.
+	Sizes []int `json:"set_sizes"`
+
+	// Curve has the results at each of CurveAlphas.
+	Curve []*conformal.Metrics `json:"-"`
+}
+
+// Class is the coverage of one class.
+type Class struct {
+	Name string  `json:"name"`
+	Goal float64 `json:"goal"`
+	Coverage
+}
+
+// Coverage is a share of rows whose sets held their labels, with its Clopper–Pearson interval.
+type Coverage struct {
+	Rows    int      `json:"rows"`
+	Covered int      `json:"covered"`
+	Rate    *float64 `json:"coverage"` // nil without rows
+	Low     float64  `json:"low"`
+	High    float64  `json:"high"`
+}
+
+// NewCoverage describes a proportion.
+func NewCoverage(p conformal.Proportion) Coverage {
+	c := Coverage{Rows: p.Trials, Covered: p.Hits}
+	if c.Low, c.High = p.Interval(Confidence); p.Trials > 0 {
+		c.Rate = new(p.Rate())
+	}
+	return c
+}
+
+// CurveAlphas are the values of α at which [Method.Curve] is taken.
+var CurveAlphas = []float64{0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.125, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5}
+
+// Tally counts sets at several α.
+type Tally struct {
+	alphas  [][]float64
+	Metrics []*conformal.Metrics
+}
+
+// NewTally takes lists of an α per class.
+func NewTally(alphas ...[]float64) *Tally {
+	t := &Tally{alphas: alphas}
+	for _, each := range alphas {
+		t.Metrics = append(t.Metrics, conformal.NewMetrics(len(each)))
+	}
+	return t
+}
+
+// Add counts the sets of labelled rows.
+func (t *Tally) Add(p *pipeline.Predictions, labels []int) {
+	var set []int
+	for i, alphas := range t.alphas {
+		for row, label := range labels {
+			set = p.Set(set[:0], row, alphas)
+			t.Metrics[i].Add(set, label)
+		}
+	}
+}
+
+// Worst returns the least coverage among the classes that have rows.
+func Worst(m *conformal.Metrics) float64 {
+	worst := 1.0
+	for _, class := range m.Coverage {
+		if class.Trials > 0 {
+			worst = min(worst, class.Rate())
+		}
+	}
+	return worst
+}
+
+// summarise takes a tally at the α in question, followed by CurveAlphas.
+func summarise(name, description string, t *Tally, plan *pipeline.Plan) Method {
+	m := t.Metrics[0]
+	rows := float64(m.Marginal().Trials)
+	method := Method{
+		Name: name, Description: description, Coverage: NewCoverage(m.Marginal()), Worst: Worst(m),
+		MeanSize: m.MeanSize(), Empty: float64(m.Sizes[0]) / rows, Single: float64(m.Sizes[1]) / rows, Sizes: m.Sizes, Curve: t.Metrics[1:],
+	}
+	for class, coverage := range m.Coverage {
+		method.Classes = append(method.Classes, Class{plan.Classes.Names[class], 1 - t.alphas[0][class], NewCoverage(coverage)})
+	}
+	return method
+}
