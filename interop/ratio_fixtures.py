@@ -26,12 +26,22 @@ def score_case(rng: np.random.Generator, targets: int, decimals: int) -> dict[st
     source, target = rng.beta(4, 2, 150).round(decimals), rng.beta(2, 2, targets).round(decimals)
     pooled = np.concatenate([source, target])
 
+    bins: list[list[float]] = []
+    for score in np.unique(pooled):
+        if bins and ((pooled >= bins[-1][0]) & (pooled <= score)).sum() <= (pooled < bins[-1][0]).sum() / 32:
+            bins[-1][1] = score
+        else:
+            bins.append([score, score])
+
     def basis(scores: Floats) -> Floats:
-        rank = ((pooled < scores[:, None]).mean(axis=1) + (pooled <= scores[:, None]).mean(axis=1)) / 2
-        return np.column_stack([np.minimum(rank, c) / c for c in (0.03, 0.1, 0.25, 0.5, 1)])
+        spans = [next(((low, high) for low, high in bins if low <= s <= high), (s, s)) for s in scores]
+        rank = np.array([((pooled < low).mean() + (pooled <= high).mean()) / 2 for low, high in spans])
+        tail = 0.3 * np.log(rank + 0.5 / len(pooled))
+        return np.column_stack([tail, *(np.minimum(rank, c) / c for c in (0.03, 0.1, 0.25, 0.5, 1))])
 
     x = basis(np.append(pooled, -1))  # the last is the pseudo-row, at rank 0
-    model = regression(0.05).fit(x, np.arange(len(x)) >= len(source), np.append(np.ones(len(pooled)), 0.5))
+    weights = np.append(np.ones(len(pooled)), 1.1 / np.sqrt(max(targets, 1)))
+    model = regression(0.05).fit(x, np.arange(len(x)) >= len(source), weights)
     queries = np.concatenate([pooled[::5], np.nextafter(pooled[::9], 2), [0, 1], rng.random(10)])
     return {
         "source": source.tolist(),

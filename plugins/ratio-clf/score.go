@@ -12,60 +12,67 @@ import (
 
 // A p-value sees a row only through its score, so the ratio of score densities is
 // all it needs. Its logarithm is modelled as piecewise linear in the score's rank,
-// with the knots crowded at the low end, where sets are decided.
+// with the knots crowded at the low end, where sets are decided, plus a multiple of
+// the rank's logarithm, which lets a target lie far out in the sources' low tail.
 var knots = []float64{0.03, 0.1, 0.25, 0.5, 1}
 
 const (
 	scorePenalty = 0.05
-	// pseudoRow is the weight of a target row at rank 0 that stands in for the new row.
-	// Without it, a few target rows that miss the low tail make that tail look empty.
-	pseudoRow = 0.5
+	// tailScale multiplies the logarithm of the rank, and so sets how hard its coefficient is penalised.
+	tailScale = 0.3
+	// pseudoRow, over the root of the number of target rows, is the weight of a target row at
+	// rank 0. Without it, a few target rows that miss the low tail make that tail look empty.
+	pseudoRow = 1.1
+	// A bin holds one score, or else at most 1/binShare as many rows as lie below it. So a million rows make about 400.
+	binShare = 32
 )
 
-// rankBasis fills row with 1 and min(rank, c)/c for each knot c.
-func rankBasis(row []float64, rank float64) []float64 {
-	row[0] = 1
+// bin is neighbouring scores that count as one.
+type bin struct{ low, high, sources, targets float64 }
+
+// rankBasis fills row with the regressors of a rank among that many rows.
+func rankBasis(row []float64, rank, total float64) []float64 {
+	row[0], row[1] = 1, tailScale*math.Log(rank+0.5/total)
 	for j, c := range knots {
-		row[j+1] = min(rank, c) / c
+		row[j+2] = min(rank, c) / c
 	}
 	return row
 }
 
 // fitScores returns the ratio as a function of the score. A score's rank is the
-// share of pooled scores below it, plus half the share equal to it.
+// share of pooled scores below its bin, plus half the share in it.
 func fitScores(source, target []float64) (sdk.Ratio, error) {
-	scores, sources, targets := tally(source, target)
-	total := float64(len(source) + len(target))
-	// ranks[2i] is the rank of the values between scores[i−1] and scores[i]; ranks[2i+1] is that of scores[i].
+	bins, total := binScores(source, target), float64(len(source)+len(target))
+	r := regression{x: mat.NewDense(len(bins)+1, len(knots)+2, nil), penalty: scorePenalty}
+	// ranks[2i] is the rank of the values between bins i−1 and i; ranks[2i+1] is that of bin i.
 	ranks, below := []float64{0}, 0.0
-	x := mat.NewDense(len(scores)+1, len(knots)+1, nil)
-	for i := range scores {
-		tied := sources[i] + targets[i]
-		ranks = append(ranks, (below+tied/2)/total, (below+tied)/total)
-		below += tied
-		rankBasis(x.RawRowView(i), ranks[2*i+1])
+	for i, b := range bins {
+		count := b.sources + b.targets
+		ranks, below = append(ranks, (below+count/2)/total, (below+count)/total), below+count
+		rankBasis(r.x.RawRowView(i), ranks[2*i+1], total)
+		r.source, r.target = append(r.source, b.sources), append(r.target, b.targets)
 	}
-	rankBasis(x.RawRowView(len(scores)), 0)
-	r := regression{x: x, source: append(sources, 0), target: append(targets, pseudoRow), penalty: scorePenalty}
+	rankBasis(r.x.RawRowView(len(bins)), 0, total)
+	r.source, r.target = append(r.source, 0), append(r.target, pseudoRow/math.Sqrt(float64(max(len(target), 1))))
 	beta, err := r.fit()
 	if err != nil {
 		return nil, err
 	}
 
 	row := make([]float64, len(beta))
-	at := func(rank float64) float64 { return odds(floats.Dot(rankBasis(row, rank), beta)) }
+	at := func(rank float64) float64 { return odds(floats.Dot(rankBasis(row, rank, total), beta)) }
 	steps := &sdk.Steps{Values: []float64{at(0)}}
-	for i, score := range scores {
-		steps.Breaks, steps.Values = append(steps.Breaks, score), append(steps.Values, at(ranks[2*i+1]))
-		if next := math.Nextafter(score, math.Inf(1)); i+1 == len(scores) || next < scores[i+1] {
+	for i, b := range bins {
+		steps.Breaks, steps.Values = append(steps.Breaks, b.low), append(steps.Values, at(ranks[2*i+1]))
+		if next := math.Nextafter(b.high, math.Inf(1)); i+1 == len(bins) || next < bins[i+1].low {
 			steps.Breaks, steps.Values = append(steps.Breaks, next), append(steps.Values, at(ranks[2*i+2]))
 		}
 	}
 	return steps, nil
 }
 
-// tally returns the distinct scores in order, and how many source and target rows have each.
-func tally(source, target []float64) (scores, sources, targets []float64) {
+// binScores returns the pooled scores in rising bins. Equal scores share a bin.
+func binScores(source, target []float64) (bins []bin) {
 	source, target = slices.Clone(source), slices.Clone(target)
 	slices.Sort(source)
 	slices.Sort(target)
@@ -75,16 +82,21 @@ func tally(source, target []float64) (scores, sources, targets []float64) {
 		}
 		return count
 	}
+	seen, belowBin := 0.0, 0.0
 	for len(source)+len(target) > 0 {
-		lowest := math.Inf(1)
+		score := math.Inf(1)
 		if len(source) > 0 {
-			lowest = source[0]
+			score = source[0]
 		}
 		if len(target) > 0 {
-			lowest = min(lowest, target[0])
+			score = min(score, target[0])
 		}
-		scores = append(scores, lowest)
-		sources, targets = append(sources, takeEqual(&source, lowest)), append(targets, takeEqual(&target, lowest))
+		sources, targets := takeEqual(&source, score), takeEqual(&target, score)
+		if seen+sources+targets-belowBin > belowBin/binShare {
+			bins, belowBin = append(bins, bin{low: score}), seen
+		}
+		b := &bins[len(bins)-1]
+		b.high, b.sources, b.targets, seen = score, b.sources+sources, b.targets+targets, seen+sources+targets
 	}
-	return scores, sources, targets
+	return bins
 }

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"math"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/setcar/setcar/internal/testbed"
+)
+
+// Each method's counts must be those of predict under the configuration that the method stands for.
+func TestEvaluationAgreesWithPredict(t *testing.T) {
+	t.Parallel()
+	d := testbed.Example(t, "hospitals")
+	r := d.Run("evaluate", "--json", "patients.csv")
+	equal(t, "the warnings", r.Stderr, "")
+	config, target := d.Read("sidecar.yaml"), "    target: {labelled: clinic.csv}\n"
+	configs := map[string]string{
+		"pool": config, "steiner": config + "    combine: steiner\n", "fusion": config + "    combine: fusion\n",
+		"source-only":        strings.Replace(config, target, "", 1),
+		"target-only":        regexp.MustCompile(`.*(sources:|name:).*\n`).ReplaceAllString(config, ""),
+		"unweighted-pool":    strings.Replace(config, target, "      - clinic.csv\n", 1),
+		"weighted-no-labels": strings.Replace(config, "labelled: clinic", "unlabelled: patients", 1),
+	}
+	methods := gjson.Get(r.Stdout, "methods").Array()
+	equal(t, "the number of methods", len(methods), len(configs))
+	for _, m := range methods {
+		name := m.Get("name").Str
+		d.Write("other.yaml", configs[name])
+		covered, sizes := map[string]int64{}, [4]float64{}
+		for _, p := range predictions(d, "-c", "other.yaml", "--keep", "risk", "patients.csv") {
+			if sizes[p.Get("set.#").Int()]++; holds(p.Get("set"), p.Get("risk").Str) {
+				covered[p.Get("risk").Str]++
+			}
+		}
+		for _, class := range m.Get("classes").Array() {
+			equal(t, name+": covered rows", class.Get("covered").Int(), covered[class.Get("name").Str])
+			if rate := class.Get("coverage").Num; !(class.Get("low").Num < rate && rate <= class.Get("high").Num) {
+				t.Errorf("%s: the interval misses the rate: %s", name, class)
+			}
+		}
+		equal(t, name+": the mean size", math.Round(1000*m.Get("mean_set_size").Num), sizes[1]+2*sizes[2]+3*sizes[3])
+		equal(t, name+": the empty share", m.Get("empty_share").Num, sizes[0]/1000)
+		equal(t, name+": the single share", m.Get("single_share").Num, sizes[1]/1000)
+	}
+}
+
+// Left out in turn, a row with distinct scores has p = rank/n, so exactly ⌊αn⌋ rows of a class are missed.
+func TestCrossValidationLeavesEachRowOut(t *testing.T) {
+	t.Parallel()
+	d := withColumns(t, "sources: [s.csv]\ntarget: {labelled: t.csv}", "s.csv", labelled(1, 200, 1), "t.csv", labelled(2, 70, 2))
+	got := gjson.Parse(d.Run("evaluate", "--json", "--alpha", "0.25").Stdout)
+	equal(t, "the folds", got.Get("folds").Int(), 70)
+	classes := got.Get(`methods.#(name=="target-only").classes`).Array()
+	equal(t, "the classes", len(classes), 2)
+	for _, class := range classes {
+		equal(t, "the covered rows", class.Get("covered").Int(), class.Get("rows").Int()-class.Get("rows").Int()/4)
+	}
+	contains(t, d.Run("evaluate", "--folds", "5").Stdout, "70 labelled rows, cross-validated in 5 folds")
+	contains(t, withColumns(t, "").Fails(1, "evaluate"), "too few labelled target rows")
+}
+
+func TestEvaluationWarns(t *testing.T) {
+	t.Parallel()
+	d := withColumns(t, "sources: [s.csv]", "s.csv", labelled(1, 200, 1), "mixed.csv", labelled(1, 30, 1)+labelled(5, 70, 1)[len("y,p1,p2\n"):],
+		"drifted.csv", labelled(6, 500, 6), "one.csv", "y,p1,p2\na,0.5,0.5\n")
+	contains(t, d.Run("evaluate", "mixed.csv").Stderr, "overlap the calibration rows: 30 of 100 are also in s.csv")
+	contains(t, d.Run("evaluate", "drifted.csv").Stderr, `clearly below the goal for "b"`)
+	r := d.Run("evaluate", "--json", "--report", "one.html", "one.csv")
+	contains(t, r.Stderr, `No row has the label "b"`)
+	equal(t, "an absent class's coverage", gjson.Get(r.Stdout, "methods.0.classes.1.coverage").Raw, "null")
+}
+
+func TestReportIsSelfContainedAndKeepsTextAsText(t *testing.T) {
+	t.Parallel()
+	rename := strings.NewReplacer("\na,", "\n<script>x</script>,")
+	d := withColumns(t, `classes: ["<script>x</script>", b]`+"\nsources: [{name: <img src=x>, data: s.csv}]\ntarget: {labelled: t.csv}",
+		"s.csv", rename.Replace(labelled(1, 200, 1)), "t.csv", rename.Replace(labelled(2, 40, 2)))
+	d.Run("evaluate", "--report", "report.html")
+	page := d.Read("report.html")
+	equal(t, "the plots", strings.Count(page, "<svg"), 3+2+2)
+	contains(t, page, "&lt;script&gt;", "&lt;img src=x&gt;")
+	if found := regexp.MustCompile(`<script|<img|url\(|(src|href)="[^d#]`).FindString(page); found != "" {
+		t.Errorf("the page holds %s", found)
+	}
+}
