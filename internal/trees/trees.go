@@ -27,6 +27,8 @@ type Node struct {
 	Categories  []int32
 	// CodeLimit, if above 0, makes a Categorical split treat inputs outside [0, CodeLimit) as missing.
 	CodeLimit int32
+	// Members, if there are any, makes a split send the inputs that equal one of them right, and all else left.
+	Members []float32
 	// MissingLeft sends NaN left rather than right.
 	MissingLeft bool
 }
@@ -44,8 +46,9 @@ type Ensemble struct {
 type tree struct{ root, output, width int32 }
 
 type categorySplit struct {
-	right []int32 // ascending
-	limit int32
+	right   []int32 // ascending
+	limit   int32
+	members []float32 // ascending; if there are any, they decide
 }
 
 type node struct {
@@ -122,8 +125,8 @@ func (e *Ensemble) addSplit(n *Node, left int32) error {
 		return fmt.Errorf("it splits on feature %d of %d", n.Feature, e.features)
 	}
 	packed := node{threshold: n.Threshold, feature: int32(n.Feature), next: left, missingRight: !n.MissingLeft}
-	if n.Categorical {
-		e.categories = append(e.categories, categorySplit{slices.Sorted(slices.Values(n.Categories)), n.CodeLimit})
+	if n.Categorical || len(n.Members) > 0 {
+		e.categories = append(e.categories, categorySplit{slices.Sorted(slices.Values(n.Categories)), n.CodeLimit, slices.Sorted(slices.Values(n.Members))})
 		packed.categories = int32(len(e.categories))
 	}
 	e.nodes = append(e.nodes, packed)
@@ -172,6 +175,10 @@ func (e *Ensemble) descend(root int32, row []float32) int32 {
 
 func (c *categorySplit) goesRight(v float32, missingRight bool) bool {
 	const maxCode = 1 << 24 // from here on, float32 cannot tell integers apart
+	if len(c.members) > 0 {
+		_, found := slices.BinarySearch(c.members, v)
+		return found
+	}
 	if c.limit > 0 && (v < 0 || v >= float32(c.limit)) {
 		return missingRight
 	}

@@ -1,6 +1,6 @@
 """Make scorer-xgb's fixtures: one archive of models and answers per XGBoost version.
 
-Run it with the packages in requirements.txt; `make fixtures` does. Each version
+Run it with the packages in interop/requirements/xgboost-fixtures.txt; `make fixtures` does. Each version
 of XGBoost is installed into a folder of its own, and runs cases.py.
 """
 

@@ -47,6 +47,11 @@ func (c Config) Decode(v any) error {
 		if !known {
 			return &SettingError{Setting: key, Message: "unknown key" + suggest.Hint(key, keys)}
 		}
+		var number json.Number // as in model: 7, where YAML cannot know that text is meant
+		if field.Kind() == reflect.String && json.Unmarshal(settings[key], &number) == nil && number != "" {
+			field.SetString(number.String())
+			continue
+		}
 		if err := json.Unmarshal(settings[key], field.Addr().Interface()); err != nil {
 			if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 				err = fmt.Errorf("expected %s, found %s", describeKind(mismatch.Type.Kind()), mismatch.Value)

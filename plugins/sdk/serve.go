@@ -58,13 +58,16 @@ func serve(register func(*grpc.Server)) {
 	})
 }
 
-// exitWithParent ends the plugin once the sidecar has gone without stopping it.
+// exitWithParent ends the plugin, and its process group if it has its own, once the sidecar has gone without stopping it.
 func exitWithParent(parent int) {
-	for range time.Tick(250 * time.Millisecond) {
-		if os.Getppid() != parent {
-			os.Exit(1)
-		}
+	parentGroup, err := syscall.Getpgid(parent)
+	for os.Getppid() == parent {
+		time.Sleep(250 * time.Millisecond)
 	}
+	if err == nil && parentGroup != syscall.Getpgrp() {
+		_ = syscall.Kill(0, syscall.SIGKILL) // failing that, at least this process ends
+	}
+	os.Exit(1)
 }
 
 // recoverPanic confines a panic to the call that caused it.

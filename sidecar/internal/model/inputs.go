@@ -178,19 +178,24 @@ func (m *Model) unusedColumns(t *table.Reader) (features []string, err error) {
 	return features, err
 }
 
+var punctuation = regexp.MustCompile(`[^\pL\pN]`)
+
+// exported folds a name, and overlooks that exporters turn spaces and punctuation into underscores.
+func exported(name string) string { return punctuation.ReplaceAllString(table.Fold(name), "_") }
+
 // scorerInputs returns the features that a scorer gets, in its own order.
 func (m *Model) scorerInputs(p *plugin, features []string) ([]string, error) {
 	described, at := p.scorer.Info().Features, m.Config.Key("features")
 	names := FeatureNames(described)
 	spelling := map[string]string{}
 	for _, name := range features {
-		spelling[table.Fold(name)] = name
+		spelling[exported(name)] = name
 	}
 	var inputs []string
 	for _, name := range names {
 		if slices.Contains(features, name) {
 			inputs = append(inputs, name)
-		} else if given, found := spelling[table.Fold(name)]; found {
+		} else if given, found := spelling[exported(name)]; found {
 			inputs = append(inputs, given)
 		} else if !Numbered(names) {
 			return nil, at.Errorf("features lacks %s, which %s needs; it takes %s", suggest.Quote(name), p.scorer.Name, suggest.List(names))

@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/setcar/setcar/internal/probability"
 	"github.com/setcar/setcar/plugins/sdk"
 	"github.com/setcar/setcar/sidecar/internal/rows"
 )
@@ -126,7 +126,7 @@ func (d *Data) scoreWith(ctx context.Context, classes int, s *Scorer) error {
 			return &Fault{fmt.Errorf("%s gave %d probabilities for %d rows, and %d classes need %d", s.Name, len(probabilities), to-from, classes, (to-from)*classes)}
 		}
 		for row := from; row < to; row++ {
-			if err := CheckProbabilities(probabilities[(row-from)*classes:][:classes]); err != nil && s.FromRows {
+			if err := probability.Check(probabilities[(row-from)*classes:][:classes]); err != nil && s.FromRows {
 				return d.Blame(row, "", err)
 			} else if err != nil {
 				return &Fault{fmt.Errorf("%s, for %s: %w", s.Name, d.Where(row), err)}
@@ -170,35 +170,6 @@ func (d *Data) blame(from int, err error) error {
 		return d.Blame(from+refused.Row, refused.Feature, errors.New(refused.Message))
 	}
 	return &Fault{err}
-}
-
-// CheckProbabilities returns an error unless the values can be one row's probabilities.
-// Their sum may be off by as much as rounding each to two decimals can cause, up to 0.05.
-func CheckProbabilities(row []float64) error {
-	sum := 0.0
-	for _, p := range row {
-		switch {
-		case math.IsNaN(p):
-			return fmt.Errorf("a probability is NaN, in %v", clip(row))
-		case p < 0:
-			return fmt.Errorf("the probability %v is negative", p)
-		}
-		sum += p
-	}
-	if math.Abs(sum-1) > min(0.05, 0.005*float64(len(row)))+1e-9 {
-		return fmt.Errorf("the probabilities sum to %.6g rather than 1, in %v", sum, clip(row))
-	}
-	if p := slices.Max(row); p > 1+1e-6 {
-		return fmt.Errorf("the probability %v is above 1", p)
-	}
-	return nil
-}
-
-func clip(row []float64) string {
-	if len(row) > 10 {
-		return fmt.Sprint(row[:10], "…")
-	}
-	return fmt.Sprint(row)
 }
 
 // scores returns each row's conformity score for each class. The scorer must have scored the rows.

@@ -26,6 +26,7 @@ var pages = sync.OnceValue(func() *template.Template {
 		"interval": output.Interval,
 		"tested":   output.Tested,
 		"always":   output.AlwaysIncluded,
+		"rate":     func(rate *float64) string { return fmt.Sprintf("%.3f", *rate) },
 		"percent":  func(share float64) string { return fmt.Sprintf("%.1f%%", 100*share) },
 	}).ParseFS(files, "*.html"))
 })

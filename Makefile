@@ -1,0 +1,61 @@
+export CGO_ENABLED := 0
+
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI := .cache/tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+VENV := .cache/venv
+PY := $(VENV)/main/bin
+LISTEN ?= 127.0.0.1:8080
+
+.PHONY: build run test lint interop study fixtures generate clean
+
+# Puts every executable in bin/.
+build:
+	go build -o bin/ ./cmd/... ./plugins/...
+
+# Serves the example.
+run: build
+	@echo "Serving simulated patients. In another terminal, try:"
+	@echo
+	@echo "curl -s http://$(LISTEN)/v1/models/risk:predict -d '{\"instances\": [{\"age\": 61, \"pressure\": 131, \"glucose\": 6.4, \"bmi\": 28.5}], \"p_values\": true}'"
+	@echo
+	@exec bin/sidecar serve -c examples/hospitals/sidecar.yaml --listen $(LISTEN)
+
+# Needs only Go.
+test:
+	go test ./...
+
+lint: $(GOLANGCI) venv-main
+	go vet -tags study ./...
+	$(GOLANGCI) run ./...
+	$(PY)/ruff check .
+	$(PY)/ruff format --check .
+	$(PY)/mypy
+
+# Tests against real libraries, servers and clients.
+interop: build venv-main venv-xgboost-fixtures
+	$(PY)/pytest interop
+
+# DATA is the folder of the public data sets. Without it only the simulations run, and docs/ stays as it is.
+study: build
+	go run -tags study ./sidecar/internal/study/run $(if $(DATA),-data "$(DATA)",-out .cache/study) $(STUDY_FLAGS)
+
+# Remakes the reference files that `make test` compares with.
+fixtures: venv-main venv-xgboost-fixtures
+	$(VENV)/xgboost-fixtures/bin/python interop/xgboost_fixtures/make.py --out plugins/scorer-xgb/testdata --cache .cache/xgboost
+	$(PY)/python interop/ratio_fixtures.py plugins/ratio-clf/testdata/reference.json
+
+# Remakes the code of the plugin contract.
+generate: venv-main
+	GOBIN=$(CURDIR)/.cache/tools go install google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
+	GOBIN=$(CURDIR)/.cache/tools go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+	PATH=$(CURDIR)/.cache/tools:$$PATH $(PY)/python -m grpc_tools.protoc -I . \
+		--go_out=paths=source_relative:. --go-grpc_out=paths=source_relative:. plugins/sdk/pluginv1/plugin.proto
+
+clean:
+	rm -rf bin .cache
+
+venv-%:
+	@interop/venv.sh $*
+
+$(GOLANGCI):
+	GOBIN=$(abspath $(dir $@)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)

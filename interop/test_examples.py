@@ -1,0 +1,42 @@
+import json
+import sys
+
+import numpy as np
+import pandas as pd
+import xgboost
+from harness import HOSPITALS, ROOT, SIDECAR, predict, run, sidecar, table
+
+
+def test_the_hospitals_are_what_their_script_makes(tmp_path):
+    run(sys.executable, HOSPITALS / "make.py", "--out", tmp_path)
+    for made in tmp_path.glob("*.csv"):
+        assert made.read_text() == (HOSPITALS / made.name).read_text()
+    model = xgboost.XGBClassifier()
+    model.load_model(tmp_path / "model.json")
+    want = model.predict_proba(pd.read_csv(HOSPITALS / "patients.csv").drop(columns=["id", "risk"]))
+    got = table(predict(HOSPITALS / "sidecar.yaml", HOSPITALS / "patients.csv"), "probabilities")
+    np.testing.assert_allclose(got, want, atol=1e-5)
+
+
+def test_the_wine_script_on_files_of_the_same_shape(tmp_path):
+    rng, out = np.random.default_rng(0), tmp_path / "out"
+    for colour, shift in (("white", 0), ("red", 0.5)):
+        wines = pd.DataFrame(rng.normal(size=(900, 3)).round(2), columns=["fixed acidity", "pH", "alcohol"])
+        wines["quality"] = np.clip((6 + shift + wines["alcohol"] + rng.normal(0, 0.5, 900)).round(), 3, 9).astype(int)
+        wines.to_csv(tmp_path / f"winequality-{colour}.csv", sep=";", index=False)
+    run(sys.executable, ROOT / "examples" / "wine" / "make.py", tmp_path, "--out", out)
+    assert json.loads(run(SIDECAR, "calibrate", "--json", cwd=out))["target"]["labelled"] == 45
+    body = {"instances": pd.read_csv(out / "red-rest.csv").to_dict("records"), "p_values": True}
+    with sidecar(out / "sidecar.yaml") as server:
+        served = server.call("/v1/models/wine:predict", body)["predictions"]
+    assert served == predict(out / "sidecar.yaml", out / "red-rest.csv")
+
+
+def test_the_report_in_chromium(tmp_path, page):
+    run(SIDECAR, "evaluate", "--report", tmp_path / "report.html", "patients.csv", cwd=HOSPITALS)
+    page.goto((tmp_path / "report.html").as_uri())
+    plots = page.locator("svg").all()
+    assert len(plots) == 9
+    assert all(plot.bounding_box()["height"] > 150 for plot in plots)
+    assert "target-only" in plots[0].text_content()
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
