@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [study]
+  build-tags: [study, example]
 linters:
   default: standard
   enable:

@@ -4,6 +4,7 @@ GOLANGCI_VERSION := v2.15.0
 GOLANGCI := .cache/tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 VENV := .cache/venv
 PY := $(VENV)/main/bin
+SDK := plugins/sdk/python/setcar
 LISTEN ?= 127.0.0.1:8080
 
 .PHONY: build run test lint interop study fixtures generate clean
@@ -25,14 +26,15 @@ test:
 	go test ./...
 
 lint: $(GOLANGCI) venv-main
-	go vet -tags study ./...
+	go vet -tags study,example ./...
 	$(GOLANGCI) run ./...
 	$(PY)/ruff check .
 	$(PY)/ruff format --check .
 	$(PY)/mypy
 
 # Tests against real libraries, servers and clients.
-interop: build venv-main venv-xgboost-fixtures
+interop: build venv-main venv-xgboost-fixtures venv-exporters venv-mlserver venv-kserve venv-mlflow
+	$(VENV)/uv/bin/uv pip install --quiet --python $(VENV)/main --no-deps --reinstall plugins/sdk/python
 	$(PY)/pytest interop
 
 # DATA is the folder of the public data sets. Without it only the simulations run, and docs/ stays as it is.
@@ -40,16 +42,23 @@ study: build
 	go run -tags study ./sidecar/internal/study/run $(if $(DATA),-data "$(DATA)",-out .cache/study) $(STUDY_FLAGS)
 
 # Remakes the reference files that `make test` compares with.
-fixtures: venv-main venv-xgboost-fixtures
+fixtures: venv-main venv-xgboost-fixtures venv-exporters venv-networks
 	$(VENV)/xgboost-fixtures/bin/python interop/xgboost_fixtures/make.py --out plugins/scorer-xgb/testdata --cache .cache/xgboost
 	$(PY)/python interop/ratio_fixtures.py plugins/ratio-clf/testdata/reference.json
+	$(VENV)/exporters/bin/python -W ignore interop/onnx_fixtures/tables.py plugins/scorer-onnx/testdata/tables.zip
+	$(VENV)/networks/bin/python -W ignore interop/onnx_fixtures/networks.py plugins/scorer-onnx/testdata/networks.zip
 
-# Remakes the code of the plugin contract.
+# Remakes the code that comes from .proto files.
 generate: venv-main
 	GOBIN=$(CURDIR)/.cache/tools go install google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 	GOBIN=$(CURDIR)/.cache/tools go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
 	PATH=$(CURDIR)/.cache/tools:$$PATH $(PY)/python -m grpc_tools.protoc -I . \
-		--go_out=paths=source_relative:. --go-grpc_out=paths=source_relative:. plugins/sdk/pluginv1/plugin.proto
+		--go_out=paths=source_relative:. --go-grpc_out=paths=source_relative:. \
+		plugins/sdk/pluginv1/plugin.proto plugins/scorer-http/internal/inference/inference.proto
+	cp plugins/sdk/pluginv1/plugin.proto .cache/_plugin.proto
+	$(PY)/python -m grpc_tools.protoc -I .cache --python_out=$(SDK) --pyi_out=$(SDK) .cache/_plugin.proto
+	@# The generator's version check would demand the newest protobuf of every user.
+	sed -i '/import runtime_version/d; /^_runtime_version.Validate/,/^)/d' $(SDK)/_plugin_pb2.py
 
 clean:
 	rm -rf bin .cache

@@ -40,6 +40,10 @@ def run(*command: object, cwd: Path = ROOT, env: Mapping[str, str] | None = None
     return done.stderr if status else done.stdout
 
 
+def onnxruntime_folder() -> Path:
+    return next((ROOT / ".cache/venv/main/lib").glob("*/site-packages/onnxruntime"))
+
+
 def configure(folder: Path, top: Mapping[str, Any] | None = None, **model: Any) -> Path:
     """Write a configuration with the one model m. JSON is YAML."""
     path = folder / "sidecar.yaml"
@@ -144,3 +148,18 @@ def sidecar(config: Path, env: Mapping[str, str] | None = None) -> Iterator[Serv
     port = free_port()
     with serving([SIDECAR, "serve", "-c", config, "--listen", f"127.0.0.1:{port}"], port, "/readyz", env=env) as server:
         yield server
+
+
+@contextmanager
+def mlserver(folder: Path, models: Mapping[str, Any], **settings: Any) -> Iterator[tuple[Server, int]]:
+    """Serve models from their settings by name, and give the server and its gRPC port."""
+    port, grpc_port = free_port(), free_port()
+    own = {"host": "127.0.0.1", "http_port": port, "grpc_port": grpc_port, "metrics_endpoint": None, "debug": False}
+    (folder / "settings.json").write_text(json.dumps({**own, "parallel_workers": 0, **settings}))
+    for name, model in models.items():
+        (folder / name).mkdir(exist_ok=True)
+        (folder / name / "model-settings.json").write_text(json.dumps({"name": name, **model}, default=str))
+    routes = [f"/v2/models/{name}/ready" for name in models]
+    with serving([program("mlserver", "mlserver"), "start", folder], port, routes[0], cwd=folder) as server:
+        wait_until("all models are ready", lambda: all(request(server.url + route)[0] == 200 for route in routes))
+        yield server, grpc_port

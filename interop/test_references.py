@@ -1,8 +1,9 @@
 """The committed reference files are made afresh by the real libraries, and the Go tests rerun on them."""
 
+import shutil
 import sys
 
-from harness import ROOT, program, run
+from harness import ROOT, onnxruntime_folder, program, run
 
 
 def test_xgboost_models_from_another_seed(tmp_path):
@@ -16,3 +17,11 @@ def test_ratios_of_scikit_learn_and_xgboost(tmp_path):
     reference = tmp_path / "reference.json"
     run(sys.executable, ROOT / "interop" / "ratio_fixtures.py", reference)
     assert "PASS" in run("go", "test", "./plugins/ratio-clf", "-v", "-run", "Matches", "-reference", reference)
+
+
+def test_onnx_exports_from_another_seed_on_both_engines(tmp_path):
+    script = ROOT / "interop" / "onnx_fixtures" / "tables.py"
+    run(program("exporters", "python"), "-W", "ignore", script, tmp_path / "tables.zip", "--seed", 2)
+    shutil.copy(ROOT / "plugins/scorer-onnx/testdata/networks.zip", tmp_path)
+    for engine in ([], ["-library", onnxruntime_folder()]):
+        assert "PASS" in run("go", "test", "./plugins/scorer-onnx", "-v", "-run", "Test", "-fixtures", tmp_path, *engine)

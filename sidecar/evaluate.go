@@ -20,6 +20,8 @@ type EvaluateOptions struct {
 	// File is the path of labelled target rows, or "-" for Stdin. Without one, the target's labels are cross-validated.
 	File  string
 	Stdin io.Reader
+	// Where keeps only the rows of File that meet every condition, each as COLUMN=VALUE.
+	Where []string
 	// Folds is the number of folds of a cross-validation. By default each row is one, or with many rows there are ten.
 	Folds int
 	// Alpha replaces the configured α: "0.1", or by class as "low=0.1,high=0.02".
@@ -38,6 +40,8 @@ func Evaluate(ctx context.Context, w io.Writer, o EvaluateOptions) error {
 		return err
 	case len(asked) > 1:
 		return usageError{errors.New("alpha: evaluate takes one; its report plots coverage across α")}
+	case o.Where != nil && o.File == "":
+		return usageError{errors.New("where: it needs a file")}
 	case o.Folds != 0 && (o.Folds < 2 || o.File != ""):
 		return usageError{errors.New("folds: give at least 2, and no file")}
 	}
@@ -76,7 +80,11 @@ func (o *EvaluateOptions) read(ctx context.Context, run *once) (*pipeline.Data, 
 	if run.Config.Label == "" {
 		return nil, run.Config.At.Errorf("evaluate needs label, the name of the label column")
 	}
-	scanner, reader, err := run.Scan(o.File, o.Stdin, rows.Want{Schema: run.Schema, Label: run.Config.Label, Classes: run.Labels}, run.note)
+	where, err := rows.ParseConditions(o.Where)
+	if err != nil {
+		return nil, usageError{err}
+	}
+	scanner, reader, err := run.Scan(o.File, o.Stdin, rows.Want{Schema: run.Schema, Label: run.Config.Label, Classes: run.Labels, Where: where}, run.note)
 	if err != nil {
 		return nil, err
 	}

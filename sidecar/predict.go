@@ -34,7 +34,9 @@ type PredictOptions struct {
 	// Combine replaces the configured way to combine sources.
 	Combine string
 	// Keep names input columns to copy. An entry old=new renames one.
-	Keep    []string
+	Keep []string
+	// Where keeps only the rows that meet every condition, each as COLUMN=VALUE.
+	Where   []string
 	PValues bool
 	// Explain adds each source's own set and p-values.
 	Explain bool
@@ -79,6 +81,9 @@ func (o *PredictOptions) predict(ctx context.Context, w io.Writer, run *once, as
 		return usageError{err}
 	}
 	want := rows.Want{Schema: run.Schema}
+	if want.Where, err = rows.ParseConditions(o.Where); err != nil {
+		return usageError{err}
+	}
 	var keptAs []string
 	for _, entry := range o.Keep {
 		column, name, _ := strings.Cut(entry, "=")

@@ -34,7 +34,9 @@ type Options struct {
 	Stderr io.Writer
 }
 
-func (o Options) load() (*config.File, error) { return config.Load(cmp.Or(o.Config, "sidecar.yaml")) }
+const defaultConfig = "sidecar.yaml"
+
+func (o Options) load() (*config.File, error) { return config.Load(cmp.Or(o.Config, defaultConfig)) }
 
 func (o Options) stderr() io.Writer {
 	if o.Stderr == nil {
@@ -57,6 +59,10 @@ func (o Options) with(ctx context.Context, command func(context.Context, *once) 
 	if err != nil {
 		return err
 	}
+	return o.withFile(ctx, file, command)
+}
+
+func (o Options) withFile(ctx context.Context, file *config.File, command func(context.Context, *once) error) error {
 	c, err := file.Model(o.Model)
 	if err != nil {
 		return usageError{err}

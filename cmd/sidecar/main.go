@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/setcar/setcar/internal/version"
 	"github.com/setcar/setcar/sidecar"
 )
 
@@ -28,8 +29,10 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root := &cobra.Command{
 		Use:   "sidecar",
 		Short: "Setcar answers each row with a set of labels that holds the true one at a chosen rate",
-		Example: `  sidecar calibrate -c sidecar.yaml
-  sidecar serve -c sidecar.yaml`,
+		Example: `  sidecar init --scorer model.json --source north.csv --target clinic.csv --classes low,mid,high
+  sidecar evaluate
+  sidecar serve`,
+		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -37,7 +40,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	root.PersistentFlags().StringVar(&options.Model, "model", "", "the `NAME` of the model, where there are several")
 	understood := false
 	root.PersistentPreRun = func(*cobra.Command, []string) { understood = true }
-	root.AddCommand(serveCommand(options), predictCommand(options), calibrateCommand(options), evaluateCommand(options))
+	root.AddCommand(initCommand(options), serveCommand(options), predictCommand(options), calibrateCommand(options), evaluateCommand(options), versionCommand(), completionCommand())
 	root.SetArgs(args)
 	root.SetIn(stdin)
 	root.SetOut(stdout)

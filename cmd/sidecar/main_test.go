@@ -115,7 +115,10 @@ func TestExitStatusAndHelp(t *testing.T) {
 	}
 	contains(t, d.Fails(1, "predict", "absent.csv"), "absent.csv")
 	contains(t, d.Fails(1, "calibrate", "-c", "absent.yaml"), "there is no configuration file absent.yaml")
-	for _, command := range []string{"serve", "predict", "calibrate", "evaluate"} {
+	for _, command := range []string{"init", "serve", "predict", "calibrate", "evaluate", "version", "completion"} {
 		contains(t, d.Run(command, "--help").Stdout, "Examples:\n  sidecar "+command)
 	}
+	contains(t, d.Run("version").Stdout, "Setcar ")
+	contains(t, d.Run("completion", "bash").Stdout, "__start_sidecar")
+	contains(t, d.Run("__complete", "predict", "--combine", "").Stdout, "steiner")
 }

@@ -32,6 +32,7 @@ In CSV, the labels of a set are joined by |.`,
 		},
 	}
 	flags := command.Flags()
+	flags.StringArrayVar(&o.Where, "where", nil, "take only the rows with `COLUMN=VALUE`; may be repeated")
 	flags.StringVar(&o.Format, "format", "", "`csv` or jsonl (default: by the name of --output, else csv)")
 	flags.StringVarP(&o.Output, "output", "o", "", "write to this `FILE`, which appears only once it is complete")
 	flags.StringArrayVar(&alphas, "alpha", nil, "the rate of misses `A`: 0.1, several as 0.05,0.1, or by class as low=0.1,high=0.02")

@@ -114,3 +114,22 @@ func TestSeveralModels(t *testing.T) {
 	equal(t, "the served models", d.Serve().Get("/v1/models").Get("models").Raw, `["risk","other"]`)
 	equal(t, "the one served model", d.Serve("--model", "other").Get("/v1/models").Get("models").Raw, `["other"]`)
 }
+
+func TestOpenInferenceProtocol(t *testing.T) {
+	t.Parallel()
+	s := testbed.Example(t, "hospitals").Serve()
+	const infer, inputs = "/v2/models/risk/infer", `"inputs": [{"name": "x", "datatype": "FP64", "shape": [1, 4], "data": [61, 131, NaN, 28.5]}]`
+	want := s.Post(predictRisk, `{"instances": [[61, 131, null, 28.5]], "p_values": true, "alpha": 0.3}`).Get("predictions.0")
+	got := s.Post(infer, `{"id": "NaN", "parameters": {"alpha": 0.3}, `+inputs+`}`)
+	equal(t, "the id", got.Get("id").Str, "NaN")
+	equal(t, "the outputs", got.Get("outputs.#.name").Raw, s.Get("/v2/models/risk").Get("outputs.#.name").Raw)
+	equal(t, "the label", got.Get("outputs.0.data.0").Str, want.Get("label").Str)
+	for i, class := range []string{"low", "mid", "high"} {
+		equal(t, "a probability", got.Get("outputs.1.data").Array()[i].Num, want.Get("probabilities."+class).Num)
+		equal(t, "the mask", got.Get("outputs.2.data").Array()[i].Bool(), holds(want.Get("set"), class))
+		equal(t, "a p-value", got.Get("outputs.3.data").Array()[i].Num, want.Get("p_values."+class).Num)
+	}
+	equal(t, "an output by another server's name", s.Post(infer, `{"outputs": [{"name": "predict_proba"}], `+inputs+`}`).Get("outputs.0.data").Raw, got.Get("outputs.1.data").Raw)
+	contains(t, s.Expect(400, "POST", infer, `{"outputs": [{"name": "sets"}], `+inputs+`}`).Body, "there is no output")
+	contains(t, s.Expect(400, "POST", infer, `{`+inputs+`}`, "Inference-Header-Content-Length", "9999").Body, "must be the length")
+}

@@ -20,6 +20,9 @@ var missingWords = []string{"NA", "N/A", "NaN", "null", "?", "#N/A", "<NA>", `\N
 
 // String returns the cell as text; a missing one is empty.
 func (c Cell) String() string {
+	if c.Kind == Unreadable {
+		return ""
+	}
 	if c.Kind == Number && c.Text == "" {
 		return strconv.FormatFloat(c.Number, 'f', -1, 64)
 	}
@@ -183,4 +186,11 @@ func FromJSON(value gjson.Result) Cell {
 	default:
 		return Cell{Kind: Number, Number: value.Float(), Text: value.Raw}
 	}
+}
+
+// FromFloat32 returns a single-precision number as the decimal that it prints as. So 0.7 ties with the 0.7 of a text file.
+func FromFloat32(v float32) Cell {
+	var room [32]byte
+	wide, _ := strconv.ParseFloat(string(strconv.AppendFloat(room[:0], float64(v), 'g', -1, 32)), 64) // it reads all that is printed
+	return Cell{Kind: Number, Number: wide}
 }

@@ -85,26 +85,13 @@ func (d *delimited) read(cells []Cell) (Record, error) {
 	return Record{Cells: cells, Place: Place{Line: line}}, nil
 }
 
-func (r *Reader) openDelimited(text *textfile.Reader) error {
-	var head []byte
-	rest := io.Reader(text)
-	for lines := 0; lines < 2*maxTitleRows && len(head) < 1<<20; lines++ {
-		line, err := text.Line()
-		if err != nil {
-			rest = failingReader{err}
-			break
-		}
-		head = append(append(head, line...), '\n')
-	}
+// openDelimited reads text, of which head is the start.
+func (r *Reader) openDelimited(head []byte, text io.Reader) error {
 	delimiter, width := r.chooseDelimiter(head)
-	d := newDelimited(io.MultiReader(bytes.NewReader(head), rest), delimiter)
+	d := newDelimited(text, delimiter)
 	r.source, r.numbers.semicolons, d.oneColumn = d, delimiter == ';', width == 1
 	return r.findHeader()
 }
-
-type failingReader struct{ err error }
-
-func (f failingReader) Read([]byte) (int, error) { return 0, f.err }
 
 // chooseDelimiter returns the delimiter under which the first lines make the best table, and that table's width.
 func (r *Reader) chooseDelimiter(head []byte) (delimiter rune, width int) {

@@ -138,7 +138,7 @@ func (r *Reader) TextColumns(names []string) (textual []string) {
 	for i, column := range columns {
 		texts, numbers := 0, 0
 		for _, record := range r.sample {
-			if column >= len(record.Cells) || r.IsMissing(record.Cells[column]) {
+			if column >= len(record.Cells) || r.IsMissing(record.Cells[column]) || record.Cells[column].Kind == Unreadable {
 				continue
 			}
 			cell := record.Cells[column]

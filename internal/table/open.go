@@ -1,11 +1,14 @@
 package table
 
 import (
+	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/setcar/setcar/internal/textfile"
@@ -84,19 +87,65 @@ func Open(in io.Reader, name string, options Options) (*Reader, error) {
 	if options.Decimal != "" {
 		r.numbers = numberStyle{mark: options.Decimal[0], given: true}
 	}
-	if err := r.open(&r.meter); err != nil {
+	if err := r.open(&r.meter, in); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", name, err), r.Close())
 	}
 	return r, nil
 }
 
-func (r *Reader) open(in io.Reader) error {
-	text, err := textfile.NewReader(in, r.options.Encoding)
+// open tells the format by the content. Original is in as the caller gave it, or nil for what was unpacked.
+func (r *Reader) open(in, original io.Reader) error {
+	buffered := bufio.NewReaderSize(in, 64<<10)
+	head, _ := buffered.Peek(8) // a read error comes back with the first line
+	switch starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }; {
+	case starts("\x1f\x8b") && original != nil:
+		unpacked, err := gunzip(buffered)
+		if err != nil {
+			return err
+		}
+		return r.open(unpacked, nil)
+	case starts("PAR1") && len(head) > 4 && head[4] < ' ':
+		return r.openWhole(buffered, original, r.openParquet)
+	case starts("PK\x03\x04"):
+		return r.openWhole(buffered, original, r.openWorkbook)
+	case starts("\xd0\xcf\x11\xe0"):
+		return errors.New("this is an old .xls workbook, or one with a password; save it as .xlsx or CSV")
+	case starts("\x28\xb5\x2f\xfd"), starts("\xfd7zXZ"), starts("BZh91AY"), starts("\x1f\x8b"):
+		return errors.New("of packed files, only those gzipped once are read; unpack it first")
+	}
+	text, err := textfile.NewReader(buffered, r.options.Encoding)
 	if err != nil {
 		return err
 	}
 	text.OnGuess = func(line int) {
 		r.note("line %d is not UTF-8, so the file is read as Windows-1252; set encoding to confirm or change that.", line)
 	}
-	return r.openDelimited(text)
+	return r.openText(text)
 }
+
+// openText looks at the first lines, which tell JSON Lines from CSV and its kin.
+func (r *Reader) openText(text *textfile.Reader) error {
+	var head []byte
+	rest := io.Reader(text)
+	for lines := 0; lines < 2*maxTitleRows && len(head) < 1<<20; lines++ {
+		line, err := text.Line()
+		if err != nil {
+			rest = failingReader{err}
+			break
+		}
+		head = append(append(head, line...), '\n')
+	}
+	all := io.MultiReader(bytes.NewReader(head), rest)
+	start := strings.Join(strings.Fields(string(head[:min(len(head), 200)])), "")
+	switch {
+	case strings.HasPrefix(start, `{"`), strings.HasPrefix(start, "{}"):
+		return r.openJSONLines(all)
+	case strings.HasPrefix(start, `[{"`), strings.HasPrefix(start, "[["):
+		return errors.New("this is one JSON list; save it as JSON Lines, with an object on each line (in pandas, lines=True)")
+	}
+	return r.openDelimited(head, all)
+}
+
+type failingReader struct{ err error }
+
+func (f failingReader) Read([]byte) (int, error) { return 0, f.err }

@@ -22,14 +22,15 @@ const sampleRows = 1000
 
 // Options settle what a file leaves open. The zero value works everything out.
 type Options struct {
-	Encoding   string   // such as windows-1250
-	Delimiter  string   // one character
-	Decimal    string   // "." or ","
-	Sheet      string   // of a workbook
-	HeaderLine int      // the line of the column names, from 1
-	Columns    []string // the column names of a file that has none
-	Missing    []string // replaces the usual words for a missing value
-	KeepEmpty  bool     // a row of empty cells is a row of missing values
+	Encoding        string   // such as windows-1250
+	Delimiter       string   // one character
+	Decimal         string   // "." or ","
+	Sheet           string   // of a workbook
+	HeaderLine      int      // the line of the column names, from 1
+	Columns         []string // the column names of a file that has none
+	Missing         []string // replaces the usual words for a missing value
+	KeepEmpty       bool     // a row of empty cells is a row of missing values
+	AbsentIsMissing bool     // in JSON Lines, a key that a row lacks is a missing value
 
 	// Expect lists names that the header should hold, which helps to find it.
 	Expect []string
@@ -42,10 +43,11 @@ type Kind uint8
 
 // The kinds of cell.
 const (
-	Raw    Kind = iota // text that may stand for a number or a missing value
-	Null               // missing
-	Number             // a number, in Cell.Number; Cell.Text may hold its spelling
-	Text               // text from a format that has numbers and nulls of its own
+	Raw        Kind = iota // text that may stand for a number or a missing value
+	Null                   // missing
+	Number                 // a number, in Cell.Number; Cell.Text may hold its spelling
+	Text                   // text from a format that has numbers and nulls of its own
+	Unreadable             // no value that a row can use; Cell.Text says why
 )
 
 // Cell is one value.
@@ -186,6 +188,9 @@ func (r *Reader) Close() (err error) {
 func Fold(name string) string {
 	return strings.ToLower(norm.NFC.String(strings.Join(strings.Fields(name), " ")))
 }
+
+// Key is like [Fold], for a value: it also takes 1.0 as 1.
+func Key(value string) string { return strings.TrimSuffix(Fold(value), ".0") }
 
 // ErrNoColumn is returned by Columns for a name that the header lacks.
 var ErrNoColumn = errors.New("no column")

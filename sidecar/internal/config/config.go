@@ -32,26 +32,31 @@ type File struct {
 
 // Load reads and checks the file at path.
 func Load(path string) (*File, error) {
-	dir, err := filepath.Abs(filepath.Dir(path))
-	if err != nil {
-		return nil, err
-	}
-	f := &File{Path: path, Dir: dir, Listen: "127.0.0.1:8080"}
+	f := &File{Path: path}
 	text, err := f.readText()
 	if err != nil {
 		return nil, err
 	}
-	root, err := parse(path, text)
-	if err != nil {
-		return nil, err
+	return f, f.Parse(text)
+}
+
+// Parse fills the file from a text, as if that stood at f.Path.
+func (f *File) Parse(text string) (err error) {
+	f.Listen = "127.0.0.1:8080"
+	if f.Dir, err = filepath.Abs(filepath.Dir(f.Path)); err != nil {
+		return err
 	}
-	return f, f.decode(root)
+	root, err := parse(f.Path, text)
+	if err != nil {
+		return err
+	}
+	return f.decode(root)
 }
 
 func (f *File) readText() (string, error) {
 	in, err := os.Open(f.Path)
 	if errors.Is(err, os.ErrNotExist) {
-		return "", fmt.Errorf("there is no configuration file %s; name one with -c", f.Path)
+		return "", fmt.Errorf("there is no configuration file %s; name one with -c, or write one with sidecar init", f.Path)
 	}
 	if err != nil {
 		return "", err

@@ -20,8 +20,8 @@ type Data struct {
 
 // Reading holds the settings that settle how a table is read.
 type Reading struct {
-	options   table.Options
-	emptyRows string
+	options               table.Options
+	emptyRows, absentKeys string
 }
 
 // Options returns the settings, with those of base where these leave something open.
@@ -30,6 +30,7 @@ func (r *Reading) Options(base *Reading) table.Options {
 	o.Encoding, o.Delimiter, o.Decimal = cmp.Or(o.Encoding, b.Encoding), cmp.Or(o.Delimiter, b.Delimiter), cmp.Or(o.Decimal, b.Decimal)
 	o.Sheet, o.HeaderLine = cmp.Or(o.Sheet, b.Sheet), cmp.Or(o.HeaderLine, b.HeaderLine)
 	o.KeepEmpty = cmp.Or(r.emptyRows, base.emptyRows) == "keep"
+	o.AbsentIsMissing = cmp.Or(r.absentKeys, base.absentKeys) == "missing"
 	if o.Columns == nil {
 		o.Columns = b.Columns
 	}
@@ -61,6 +62,8 @@ func (r *Reading) fields() []field {
 		{"header_line", number(&r.options.HeaderLine, 1, math.MaxInt32)},
 		{"columns", names(&r.options.Columns)},
 		{"missing", texts(&r.options.Missing)},
+		{"sheet", text(&r.options.Sheet)},
+		{"absent_keys", choice(&r.absentKeys, "error", "missing")},
 		{"empty_rows", choice(&r.emptyRows, "skip", "keep")},
 	}
 }

@@ -3,8 +3,11 @@ package host
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
+	"sync/atomic"
 
+	"gonum.org/v1/gonum/floats"
 	"google.golang.org/grpc"
 
 	"github.com/setcar/setcar/plugins/sdk"
@@ -14,7 +17,44 @@ import (
 // Scorer is an [sdk.Scorer] in another process.
 type Scorer struct {
 	*supervisor
-	info sdk.ScorerInfo
+	info   sdk.ScorerInfo
+	sample atomic.Pointer[sample]
+}
+
+// sample is the first rows that a scorer answered. After a restart it must answer them
+// the same, since a fingerprint cannot cover all that a user's program reads.
+type sample struct {
+	batch         *pluginv1.Batch
+	probabilities []float64
+}
+
+const (
+	sampleRows = 16
+	// Tolerance is how far a probability may move through the noise of parallel arithmetic.
+	Tolerance = 1e-4
+)
+
+func (s *Scorer) remember(batch *sdk.Batch, probabilities []float64) {
+	if s.sample.Load() == nil && batch.Rows > 0 {
+		first := *batch
+		first.Rows = min(batch.Rows, sampleRows)
+		first.Values = batch.Values[:first.Rows*len(batch.Names)]
+		s.sample.Store(&sample{first.Proto(), slices.Clone(probabilities[:len(probabilities)/batch.Rows*first.Rows])})
+	}
+}
+
+// recall returns errChanged if a new process answers the sample differently.
+func (s *Scorer) recall(ctx context.Context, conn *grpc.ClientConn) error {
+	before := s.sample.Load()
+	if before == nil {
+		return nil
+	}
+	resp, err := pluginv1.NewScorerClient(conn).Score(ctx, &pluginv1.ScoreRequest{Batch: before.batch})
+	now, _ := pluginv1.UnpackFloats(resp.GetProbabilities()) // what cannot be read differs
+	if err == nil && !floats.EqualApprox(now, before.probabilities, Tolerance) {
+		return errChanged
+	}
+	return err
 }
 
 // StartScorer starts a scorer plugin, and keeps it running until Close.
@@ -24,7 +64,9 @@ func StartScorer(ctx context.Context, spec *Spec) (*Scorer, error) {
 	var err error
 	s.supervisor, err = supervise(ctx, spec, func(ctx context.Context, conn *grpc.ClientConn, req *pluginv1.OpenRequest) (*pluginv1.Refusal, string, error) {
 		resp, err := pluginv1.NewScorerClient(conn).Open(ctx, req)
-		first.Do(func() { s.info = scorerInfo(resp) })
+		if first.Do(func() { s.info = scorerInfo(resp) }); err == nil && resp.GetRefusal() == nil {
+			err = s.recall(ctx, conn)
+		}
 		return resp.GetRefusal(), resp.GetFingerprint(), err
 	})
 	return s, err
@@ -58,7 +100,11 @@ func (s *Scorer) Score(ctx context.Context, batch *sdk.Batch) ([]float64, error)
 	if err != nil {
 		return nil, err
 	}
-	return s.unpack(resp.GetProbabilities())
+	probabilities, err := s.unpack(resp.GetProbabilities())
+	if err == nil {
+		s.remember(batch, probabilities)
+	}
+	return probabilities, err
 }
 
 func (s *supervisor) unpack(packed []byte) ([]float64, error) {

@@ -21,6 +21,8 @@ var (
 	ErrUnavailable = errors.New("is unavailable")
 	// ErrTimeout is returned for a call that a plugin did not answer in time.
 	ErrTimeout = errors.New("did not answer in time")
+
+	errChanged = errors.New("its model is no longer the one that was calibrated; reload to serve the new one")
 )
 
 // The pause before a restart doubles from the first to the last, until a process has lived for steadyTime.
@@ -48,6 +50,7 @@ type supervisor struct {
 
 	current atomic.Pointer[process] // nil while it is down
 	reason  atomic.Pointer[string]  // why it is down
+	changed atomic.Bool
 	cancel  context.CancelFunc
 	done    chan struct{}
 }
@@ -74,6 +77,7 @@ func (s *supervisor) start(ctx context.Context) (*process, string, error) {
 	}
 	refusal, fingerprint, err := s.open(ctx, p.conn, &pluginv1.OpenRequest{SettingsJson: string(s.spec.Settings), Classes: s.spec.Classes})
 	switch code := status.Code(err); {
+	case errors.Is(err, errChanged):
 	case refusal.GetSetting() != "":
 		err = s.spec.Key(refusal.GetSetting()).Errorf("%s, setting %s: %s", s.label, suggest.Quote(refusal.GetSetting()), refusal.GetMessage())
 	case refusal != nil:
@@ -122,9 +126,9 @@ func (s *supervisor) restart(ctx context.Context) *process {
 	p, fingerprint, err := s.start(ctx)
 	if err == nil && fingerprint != s.fingerprint {
 		p.stop()
-		err = errors.New("its model is no longer the one that was calibrated; reload to serve the new one")
+		err = errChanged
 	}
-	if err != nil {
+	if s.changed.Store(errors.Is(err, errChanged)); err != nil {
 		if s.down("it cannot be restarted: " + err.Error()); ctx.Err() == nil {
 			s.spec.Log.Error("a plugin cannot be restarted", "plugin", s.label, "error", err)
 		}
@@ -157,6 +161,9 @@ func (s *supervisor) Ready() error {
 	_, err := s.running()
 	return err
 }
+
+// Changed reports whether the plugin is down because it came back with another model.
+func (s *supervisor) Changed() bool { return s.changed.Load() }
 
 func (s *supervisor) running() (*process, error) {
 	if p := s.current.Load(); p != nil {

@@ -28,13 +28,23 @@ func New(models *live.Models, log *slog.Logger) http.Handler {
 	e.HTTPErrorHandler = a.replyError
 	e.Use(a.recoverPanic)
 
-	e.GET("/healthz", func(c echo.Context) error { return c.JSON(http.StatusOK, echo.Map{"live": true}) })
+	e.GET("/", home)
+	e.GET("/healthz", alive)
 	e.GET("/readyz", a.ready)
 	e.GET("/v1/models", a.list)
 	e.GET("/v1/models/:model", a.withModel(a.modelReady))
 	e.POST("/v1/models/:model", a.withModel(a.predict)) // as /v1/models/NAME:predict
 	e.GET("/v1/models/:model/calibration", a.withModel(a.calibration))
 	e.POST("/v1/models/:model/reload", a.withModel(a.reload))
+
+	e.GET("/v2", serverMetadata)
+	e.GET("/v2/health/live", alive)
+	e.GET("/v2/health/ready", a.ready)
+	for _, prefix := range []string{"/v2/models/:model", "/v2/models/:model/versions/:version"} {
+		e.GET(prefix, a.withModel(modelMetadata))
+		e.GET(prefix+"/ready", a.withModel(a.modelReady))
+		e.POST(prefix+"/infer", a.withModel(a.infer))
+	}
 
 	if !telemetry.Enabled() {
 		return e
@@ -47,7 +57,7 @@ const predictSuffix = ":predict"
 
 // route returns the pattern of the request's route, as the docs write it.
 func route(c echo.Context) string {
-	pattern := strings.Replace(c.Path(), ":model", "{model}", 1)
+	pattern := strings.Replace(strings.Replace(c.Path(), ":model", "{model}", 1), ":version", "{version}", 1)
 	if pattern == "/v1/models/{model}" && c.Request().Method == http.MethodPost {
 		return pattern + predictSuffix
 	}
@@ -85,6 +95,11 @@ func (a *api) withModel(handle func(echo.Context, *live.Model) error) echo.Handl
 		return handle(c, m)
 	}
 }
+
+// home is the probe of KServe's V1 client.
+func home(c echo.Context) error { return c.JSON(http.StatusOK, echo.Map{"status": "alive"}) }
+
+func alive(c echo.Context) error { return c.JSON(http.StatusOK, echo.Map{"live": true}) }
 
 func (a *api) ready(c echo.Context) (err error) {
 	for _, m := range a.models.All() {

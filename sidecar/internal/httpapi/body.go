@@ -16,11 +16,15 @@ import (
 	"github.com/labstack/echo/v4"
 	"github.com/tidwall/gjson"
 
+	"github.com/setcar/setcar/internal/jsontext"
 	"github.com/setcar/setcar/internal/suggest"
 	"github.com/setcar/setcar/sidecar/internal/rows"
 )
 
-const maxBody = 32 << 20
+const (
+	maxBody = 32 << 20
+	maxRows = 100_000
+)
 
 // pathParam returns a part of the path, which echo leaves escaped if the caller's escaping is unusual.
 func pathParam(c echo.Context, name string) string {
@@ -62,7 +66,9 @@ func (a *api) readBody(c echo.Context) (body []byte, err error) {
 // parseObject checks that a body is one JSON object.
 func parseObject(body []byte) (gjson.Result, error) {
 	body = bytes.TrimPrefix(body, []byte("\xef\xbb\xbf"))
-	if !json.Valid(body) {
+	if err := jsontext.Check(body); errors.Is(err, jsontext.ErrTooDeep) {
+		return gjson.Result{}, echo.NewHTTPError(http.StatusRequestEntityTooLarge, "the body "+err.Error())
+	} else if err != nil {
 		return gjson.Result{}, syntaxError(body)
 	}
 	object := gjson.ParseBytes(body)

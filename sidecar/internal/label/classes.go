@@ -3,6 +3,7 @@
 package label
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,9 +11,8 @@ import (
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/internal/table"
 )
 
 // Classes is the ordered classes of a model.
@@ -35,13 +35,14 @@ func exactKey(text string) string {
 	return text
 }
 
-// looseKey also drops letter case and the spelling of a number.
+// looseKey also drops letter case and the spelling of a number, of which true is one.
 func looseKey(text string) string {
 	text = strings.TrimSpace(text)
 	if v, err := strconv.ParseFloat(text, 64); err == nil && math.Abs(v) < 1<<53 && !strings.ContainsAny(text, "xX_") {
 		return strconv.FormatFloat(v+0, 'g', -1, 64)
 	}
-	return strings.ToLower(norm.NFC.String(strings.Join(strings.Fields(text), " ")))
+	text = table.Fold(text)
+	return cmp.Or(map[string]string{"true": "1", "false": "0"}[text], text)
 }
 
 // NewClasses takes at least two distinct names.

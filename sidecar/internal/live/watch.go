@@ -16,6 +16,9 @@ import (
 // swapped symbolic links of Kubernetes volumes, and works on network file systems.
 const watchInterval = 500 * time.Millisecond
 
+// retryInterval spaces the attempts to load a model that a restarted plugin has turned out to hold.
+const retryInterval = 5 * time.Second
+
 // stamps maps a file to a text that changes when the file does.
 type stamps map[string]string
 
@@ -58,16 +61,18 @@ func (s stamps) only(files []string) stamps {
 	return s
 }
 
-// watchFiles reloads once the model's files have changed and then stayed still. The configuration is not reread.
+// watchFiles reloads once the model's files have changed and then stayed still, or a plugin has come
+// back with another model. The configuration is not reread.
 func (m *Model) watchFiles() {
 	var before stamps
+	var tried time.Time
 	for m.pause(watchInterval) {
 		m.changing.Lock()
 		now := m.stamps.again()
-		if !maps.Equal(now, m.stamps) && maps.Equal(now, before) {
-			m.log.Info("a model file has changed")
-			v := m.current.Load()
+		if v := m.current.Load(); (!maps.Equal(now, m.stamps) && maps.Equal(now, before)) || (v.Changed() && time.Since(tried) > retryInterval) {
+			m.log.Info("the model has changed")
 			_ = m.load(m.life, v.File, v.Config) // it reports its own failure
+			tried = time.Now()
 		}
 		before = now
 		m.changing.Unlock()

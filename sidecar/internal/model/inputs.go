@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -54,7 +55,7 @@ func (m *Model) findInputs() error {
 			}
 			for i, f := range p.scorer.Info().Features {
 				name := p.scorer.Inputs[i]
-				described[name] = append(described[name], rows.Input{Name: name, Role: rows.Feature, Text: f.Text, Categories: f.Categories})
+				described[name] = append(described[name], rows.Input{Name: name, Role: rows.Feature, Text: f.Text || slices.Contains(m.Config.TextFeatures, name), Categories: f.Categories})
 			}
 		}
 	}
@@ -183,23 +184,31 @@ var punctuation = regexp.MustCompile(`[^\pL\pN]`)
 // exported folds a name, and overlooks that exporters turn spaces and punctuation into underscores.
 func exported(name string) string { return punctuation.ReplaceAllString(table.Fold(name), "_") }
 
+// Spelled returns those of the names that are among the others, as the others spell them.
+func Spelled(names, others []string) (found []string) {
+	spelling := map[string]string{}
+	for _, other := range others {
+		spelling[exported(other)] = other
+	}
+	for _, other := range others {
+		spelling["="+other] = other // an exact match wins
+	}
+	for _, name := range names {
+		if other := cmp.Or(spelling["="+name], spelling[exported(name)]); other != "" {
+			found = append(found, other)
+		}
+	}
+	return found
+}
+
 // scorerInputs returns the features that a scorer gets, in its own order.
 func (m *Model) scorerInputs(p *plugin, features []string) ([]string, error) {
 	described, at := p.scorer.Info().Features, m.Config.Key("features")
 	names := FeatureNames(described)
-	spelling := map[string]string{}
-	for _, name := range features {
-		spelling[exported(name)] = name
-	}
-	var inputs []string
-	for _, name := range names {
-		if slices.Contains(features, name) {
-			inputs = append(inputs, name)
-		} else if given, found := spelling[exported(name)]; found {
-			inputs = append(inputs, given)
-		} else if !Numbered(names) {
-			return nil, at.Errorf("features lacks %s, which %s needs; it takes %s", suggest.Quote(name), p.scorer.Name, suggest.List(names))
-		}
+	inputs := Spelled(names, features)
+	if len(inputs) < len(names) && !Numbered(names) {
+		absent := names[slices.IndexFunc(names, func(name string) bool { return Spelled([]string{name}, features) == nil })]
+		return nil, at.Errorf("features lacks %s, which %s needs; it takes %s", suggest.Quote(absent), p.scorer.Name, suggest.List(names))
 	}
 	switch {
 	case names != nil && len(inputs) == len(names):

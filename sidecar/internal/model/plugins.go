@@ -28,6 +28,7 @@ type plugin struct {
 
 type process interface {
 	Ready() error
+	Changed() bool
 	Close()
 }
 
@@ -129,6 +130,11 @@ func (m *Model) Files() (files []string) {
 		}
 	}
 	return files
+}
+
+// Changed reports whether a plugin that may cause a reload came back from a crash with another model.
+func (m *Model) Changed() bool {
+	return slices.ContainsFunc(m.plugins, func(p *plugin) bool { return p.Watch && p.process != nil && p.process.Changed() })
 }
 
 func (m *Model) scorers() []*plugin {

@@ -7,14 +7,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/setcar/setcar/sidecar/internal/host"
 	"github.com/setcar/setcar/sidecar/internal/pipeline"
 )
 
-const (
-	recheckRows = 16
-	// A probability has moved if it differs by more than the noise of parallel arithmetic.
-	recheckTolerance = 1e-4
-)
+const recheckRows = 16
 
 // RecheckInterval returns how often Moved should be asked, or 0 if no scorer can change unannounced.
 func (m *Model) RecheckInterval() (interval time.Duration) {
@@ -50,7 +47,7 @@ func (c *Calibrated) Moved(ctx context.Context, round int) (bool, error) {
 		if err := fresh.Score(ctx, len(c.Plan.Classes.Names), scorer); err != nil {
 			return false, err
 		}
-		if fresh != nil && floats.Distance(before, fresh.Probabilities(scorer), math.Inf(1)) > recheckTolerance {
+		if fresh != nil && floats.Distance(before, fresh.Probabilities(scorer), math.Inf(1)) > host.Tolerance {
 			return true, nil
 		}
 	}

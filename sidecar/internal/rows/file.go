@@ -18,6 +18,22 @@ type Condition struct {
 	Values []string
 }
 
+// ParseConditions reads texts of the form COLUMN=VALUE. Several for one column mean any of their values.
+func ParseConditions(texts []string) (conditions []Condition, err error) {
+	for _, text := range texts {
+		column, value, found := strings.Cut(text, "=")
+		if !found {
+			return nil, Errorf("where: expected COLUMN=VALUE, found %s", suggest.Quote(text))
+		}
+		if at := slices.IndexFunc(conditions, func(c Condition) bool { return c.Column == column }); at >= 0 {
+			conditions[at].Values = append(conditions[at].Values, value)
+		} else {
+			conditions = append(conditions, Condition{column, []string{value}})
+		}
+	}
+	return conditions, nil
+}
+
 // Want says what to take from a table.
 type Want struct {
 	Schema *Schema
@@ -119,6 +135,9 @@ func (s *Scanner) fill(f *Frame, limit int) (kept []table.Cell, err error) {
 	return kept, nil
 }
 
+// maxHeld bounds the values of a table that is read whole. A row counts three more, for its label and place.
+const maxHeld = 500_000_000
+
 // All reads every row that is left.
 func (s *Scanner) All(ctx context.Context) (*Frame, error) {
 	f := s.newFrame(0)
@@ -127,6 +146,9 @@ func (s *Scanner) All(ctx context.Context) (*Frame, error) {
 			return f, nil
 		} else if err != nil {
 			return nil, err
+		}
+		if len(f.Values)+3*f.Rows > maxHeld {
+			return nil, Errorf("%s has more than the limit of %d values that can be held at once; use a sample of its rows", f.Origin, maxHeld)
 		}
 	}
 	return nil, ctx.Err()
@@ -153,6 +175,9 @@ func (s *Scanner) add(f *Frame, record table.Record) error {
 }
 
 func (s *Scanner) class(cell table.Cell) (int, error) {
+	if cell.Kind == table.Unreadable {
+		return 0, errors.New(cell.Text)
+	}
 	class, err := s.want.Classes.Find(cell.String())
 	if err == nil {
 		return class, nil
@@ -160,7 +185,7 @@ func (s *Scanner) class(cell table.Cell) (int, error) {
 	if s.table.IsMissing(cell) {
 		return 0, errors.New("the label is missing; rows without one belong in target.unlabelled")
 	}
-	// A label may be 1,0 in a file with decimal commas, or true where the classes are 0 and 1.
+	// A label may be 1,0 in a file with decimal commas.
 	if v, numberErr := s.table.Float(cell); numberErr == nil {
 		if class, err := s.want.Classes.Find(table.Cell{Kind: table.Number, Number: v}.String()); err == nil {
 			return class, nil
@@ -181,7 +206,7 @@ func (s *Scanner) selects(record table.Record) bool {
 func (s *Scanner) finish() error {
 	for _, f := range s.filters {
 		for _, value := range f.Values {
-			if !f.met[siteKey(value)] {
+			if !f.met[table.Key(value)] {
 				return Errorf("%s: no row has %s in column %s%s", s.table.Name, suggest.Quote(value), suggest.Quote(f.Column), suggest.Hint(value, f.others))
 			}
 		}
@@ -198,15 +223,13 @@ type filter struct {
 func newFilter(c Condition) *filter {
 	f := &filter{Condition: c, met: map[string]bool{}}
 	for _, value := range c.Values {
-		f.met[siteKey(value)] = false
+		f.met[table.Key(value)] = false
 	}
 	return f
 }
 
-func siteKey(value string) string { return strings.TrimSuffix(table.Fold(value), ".0") }
-
 func (f *filter) matches(value string) bool {
-	key := siteKey(value)
+	key := table.Key(value)
 	_, wanted := f.met[key]
 	if wanted {
 		f.met[key] = true

@@ -111,6 +111,9 @@ type dialect interface {
 // value converts a cell of input i, adding its text to the frame.
 func (s *Schema) value(f *Frame, i int, cell table.Cell, d dialect) (float64, error) {
 	in := &s.Inputs[i]
+	if cell.Kind == table.Unreadable {
+		return 0, errors.New(cell.Text)
+	}
 	if in.Text {
 		return s.textValue(f, i, cell, d), nil
 	}

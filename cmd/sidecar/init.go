@@ -1,0 +1,51 @@
+package main
+
+import (
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/setcar/setcar/sidecar"
+)
+
+func initCommand(common *sidecar.Options) *cobra.Command {
+	var o sidecar.InitOptions
+	command := &cobra.Command{
+		Use:   "init",
+		Short: "Write a configuration from a model and data files",
+		Long: `Write a commented configuration from a model and data files.
+
+It works out what it can, asks for the rest, and calibrates once to show that the result works.`,
+		Example: `  sidecar init --scorer model.json --source north.csv --source south.csv --target clinic.csv --classes low,mid,high
+  sidecar init --scorer http://127.0.0.1:9000/v2/models/risk/infer --source all.csv --site hospital --target-site east \
+      --label grade --classes healthy,ill --labels healthy=0 --labels ill=1,2,3`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			o.Options = *common
+			// --model is a name everywhere, but here it is easily taken for the model itself.
+			if _, err := os.Stat(o.Model); o.Scorer == "" && o.Probabilities == nil && (err == nil || strings.Contains(o.Model, "://")) {
+				o.Scorer, o.Model = o.Model, ""
+			}
+			return sidecar.Init(command.Context(), command.OutOrStdout(), o)
+		},
+	}
+	flags := command.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&o.Scorer, "scorer", "", "the `MODEL`: an XGBoost, ONNX, joblib or Python file, or the URL that a server takes predictions at")
+	flags.StringVar(&o.Protocol, "protocol", "", "the server's `PROTOCOL`, if its URL does not show it")
+	flags.StringSliceVar(&o.Probabilities, "probabilities", nil, "in place of a model, the `COLUMNS` that hold its probabilities")
+	flags.StringArrayVar(&o.Sources, "source", nil, "a `FILE`, or NAME=FILE, of labelled rows that the model was not trained on; may be repeated")
+	flags.StringVar(&o.Target, "target", "", "a `FILE` of labelled rows from where the model runs")
+	flags.StringVar(&o.Unlabelled, "unlabelled", "", "a `FILE` of unlabelled rows from there")
+	flags.StringVar(&o.Site, "site", "", "a `COLUMN` that parts one --source file into sites")
+	flags.StringVar(&o.TargetSite, "target-site", "", "the `VALUE` of that column that is the target")
+	flags.StringVar(&o.Label, "label", "", "the label `COLUMN`")
+	flags.StringSliceVar(&o.Classes, "classes", nil, "the `CLASSES`, in the order of the model's probabilities")
+	flags.StringArrayVar(&o.Labels, "labels", nil, "the labels that mean one class, as `CLASS=LABEL,LABEL`; may be repeated")
+	flags.StringSliceVar(&o.Features, "features", nil, "the `FEATURES` in the order of training, if the model does not name them")
+	flags.StringArrayVar(&o.Settings, "set", nil, "a further `KEY=VALUE` of the model, or scorer.KEY=VALUE; may be repeated")
+	flags.BoolVar(&o.Force, "force", false, "replace the configuration file if it exists")
+	oneOf(command, "protocol", "oip", "oip-grpc", "kserve-v1", "tfserving", "mlflow", "json")
+	return command
+}

@@ -1,0 +1,174 @@
+package main
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc/status"
+
+	"github.com/setcar/setcar/internal/probability"
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/plugins/sdk"
+)
+
+// server is one protocol's view of the model server.
+type server interface {
+	// ready returns nil once the model can be asked, and learns what it can of it.
+	ready(ctx context.Context) error
+	infer(ctx context.Context, batch *sdk.Batch) (*answer, error)
+	// labelAdvice says how to make this kind of server give probabilities.
+	labelAdvice() string
+}
+
+// answer is what a server gave for a batch.
+type answer struct {
+	rows   int
+	values []float64 // row after row
+	// labels says that they are text or of a whole-number type.
+	labels bool
+}
+
+type scorer struct {
+	*settings
+	server  server
+	classes []string
+}
+
+// parallelCalls bounds the calls that one batch is split into at a time.
+const parallelCalls = 2
+
+func open(ctx context.Context, config sdk.Config) (sdk.Scorer, error) {
+	s, err := readSettings(config)
+	if err != nil {
+		return nil, err
+	}
+	sc := &scorer{settings: s, classes: config.Classes}
+	if sc.server, err = connect(s, config.Classes); err != nil {
+		return nil, err
+	}
+	// A server that starts beside the sidecar may not be up yet.
+	for deadline := time.Now().Add(s.Wait.Duration); ; {
+		attempt, cancel := context.WithTimeout(ctx, min(s.Attempt.Duration, s.Wait.Duration))
+		err := sc.server.ready(attempt)
+		cancel()
+		fault, ok := errors.AsType[*serverFault](err)
+		switch {
+		case err == nil:
+			return sc, nil
+		case !ok || !(fault.passing || fault.absent):
+			return nil, refuse("url", "%s", s.hide(err.Error()))
+		case time.Now().After(deadline) || !sleep(ctx, 200*time.Millisecond):
+			return nil, refuse("url", "the model was not ready after %v, the setting wait: %s", s.Wait, s.hide(err.Error()))
+		}
+	}
+}
+
+func connect(s *settings, classes []string) (server, error) {
+	if s.Protocol == "oip-grpc" {
+		transport, err := newOIPOverGRPC(s)
+		return &oipServer{settings: s, transport: transport}, err
+	}
+	client, err := newClient(s)
+	if s.Protocol == "oip" {
+		return &oipServer{settings: s, transport: &oipOverREST{client}}, err
+	}
+	return &jsonServer{client: client, classes: classes}, err
+}
+
+func (s *scorer) Info() sdk.ScorerInfo {
+	meaning, _ := json.Marshal(s.meaning) // it was read from JSON
+	description := s.Protocol + " server"
+	if s.Model != "" {
+		description += ", model " + suggest.Quote(s.Model)
+	}
+	// The address is left out, since replicas reach the same model at different ones. What it answers goes into the id anyway.
+	return sdk.ScorerInfo{Fingerprint: fmt.Sprintf("scorer-http 1 %x", sha256.Sum256(meaning)), Description: description + s.Transform.Describe(), Volatile: true}
+}
+
+func (s *scorer) Score(ctx context.Context, batch *sdk.Batch) ([]float64, error) {
+	if deadline, bounded := ctx.Deadline(); bounded {
+		// Ending first tells the sidecar that the server is slow, and this plugin well.
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*9/10)
+		defer cancel()
+	}
+	parts := make([][]float64, (batch.Rows+s.BatchRows-1)/s.BatchRows)
+	calls, ctx := errgroup.WithContext(ctx)
+	calls.SetLimit(parallelCalls)
+	for i := range parts {
+		calls.Go(func() (err error) {
+			part, from := *batch, i*s.BatchRows
+			part.Rows = min(s.BatchRows, batch.Rows-from)
+			part.Values = batch.Values[from*len(batch.Names):][:part.Rows*len(batch.Names)]
+			parts[i], err = s.scorePart(ctx, &part)
+			if refused, ok := errors.AsType[*sdk.RowError](err); ok {
+				refused.Row += from
+			}
+			return err
+		})
+	}
+	err := calls.Wait()
+	if fault, ok := errors.AsType[*serverFault](err); ok {
+		return nil, status.Error(fault.code(), s.hide(err.Error()))
+	}
+	return slices.Concat(parts...), err
+}
+
+func (s *scorer) scorePart(ctx context.Context, batch *sdk.Batch) ([]float64, error) {
+	for retry := 0; ; retry++ {
+		attempt, cancel := context.WithTimeout(ctx, s.Attempt.Duration)
+		a, err := s.server.infer(attempt, batch)
+		cancel()
+		if err == nil {
+			return s.probabilities(a, batch.Rows)
+		}
+		if fault, ok := errors.AsType[*serverFault](err); !ok || !fault.passing || retry == s.Retries || !sleep(ctx, 50*time.Millisecond<<retry) {
+			return nil, err
+		}
+	}
+}
+
+func sleep(ctx context.Context, pause time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(pause):
+		return true
+	}
+}
+
+// probabilities checks an answer. Servers give labels by default, with status 200.
+func (s *scorer) probabilities(a *answer, rows int) ([]float64, error) {
+	labels := func() error {
+		return fmt.Errorf("the server gives labels, not probabilities; %s", s.server.labelAdvice())
+	}
+	if a.labels {
+		return nil, labels()
+	}
+	if a.rows != rows || len(a.values)%rows != 0 || len(a.values) == 0 {
+		return nil, fmt.Errorf("the server gave %d rows of results for %d rows; set batch_rows to the most that it takes at once, or if that is not the cause, name the probabilities with output or result", a.rows, rows)
+	}
+	width, single := len(a.values)/rows, s.Transform == probability.Binary || s.Transform == probability.Sigmoid
+	whole := !slices.ContainsFunc(a.values, func(v float64) bool { return v != math.Trunc(v) })
+	if width == 1 && whole && !single {
+		return nil, labels()
+	}
+	var all []float64
+	for row := range slices.Chunk(a.values, width) {
+		var err error
+		if all, err = s.Transform.Append(all, row); err != nil {
+			return nil, fmt.Errorf("the server's answer does not hold probabilities: %w", err)
+		}
+	}
+	if got := s.Transform.Classes(width); len(s.classes) > 0 && got != len(s.classes) {
+		return nil, fmt.Errorf("the server gives %d probabilities a row, and classes lists %d", got, len(s.classes))
+	}
+	return all, nil
+}

@@ -1,0 +1,73 @@
+package sidecar
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/setcar/setcar/sidecar/internal/config"
+	"github.com/setcar/setcar/sidecar/internal/logging"
+	"github.com/setcar/setcar/sidecar/internal/output"
+	"github.com/setcar/setcar/sidecar/internal/scaffold"
+)
+
+// InitOptions are those of [Init]. Options.Config is the file to write, and Options.Model the name to give the model.
+type InitOptions struct {
+	Options
+	// Scorer is a model file, or the URL that a server takes predictions at. Protocol is for a URL that does not show it.
+	Scorer, Protocol string
+	// Probabilities, in place of Scorer, names the columns that hold them.
+	Probabilities []string
+	// Sources are files of labelled rows, each as PATH or NAME=PATH.
+	Sources []string
+	// Target and Unlabelled are files of the target's rows.
+	Target, Unlabelled string
+	// Site is a column that parts the one source file into sites, of which TargetSite is the target.
+	Site, TargetSite string
+	// Label, Classes and Features are the configuration's keys. Each of Labels is CLASS=LABEL,LABEL….
+	Label                     string
+	Classes, Labels, Features []string
+	// Settings are further keys of the model as KEY=VALUE, or of its scorer as scorer.KEY=VALUE.
+	Settings []string
+	// Force replaces a file that exists.
+	Force bool
+}
+
+// Init writes a commented configuration, once a calibration has shown that it works, and writes
+// that calibration's status to w. What it cannot work out, it asks for in an [ErrUsage].
+func Init(ctx context.Context, w io.Writer, o InitOptions) error {
+	path := cmp.Or(o.Config, defaultConfig)
+	if _, err := os.Lstat(path); err == nil && !o.Force {
+		return fmt.Errorf("%s exists; replace it with --force, or name another file with -c", path)
+	}
+	text, err := scaffold.Write(ctx, scaffold.Request{
+		Scorer: o.Scorer, Protocol: o.Protocol, Probabilities: o.Probabilities, Sources: o.Sources, Target: o.Target, Unlabelled: o.Unlabelled,
+		Site: o.Site, TargetSite: o.TargetSite, Label: o.Label, Classes: o.Classes, Labels: o.Labels, Features: o.Features, Settings: o.Settings,
+	}, path, o.Model, logging.Plain(o.stderr()))
+	if errors.As(err, new(scaffold.Question)) {
+		return usageError{err}
+	}
+	if err != nil {
+		return err
+	}
+	file := &config.File{Path: path}
+	if err = file.Parse(text); err == nil {
+		err = o.withFile(ctx, file, func(_ context.Context, run *once) error {
+			err := output.File(path, func(w io.Writer) error { _, err := io.WriteString(w, text); return err })
+			if err == nil {
+				err = output.WriteStatus(w, &run.Status)
+			}
+			if err == nil {
+				_, err = fmt.Fprintf(w, "\nWrote %s. Next: sidecar evaluate -c %[1]s, then sidecar serve -c %[1]s\n", path)
+			}
+			return err
+		})
+	}
+	if err != nil {
+		return scaffold.WithoutPosition(err, path)
+	}
+	return nil
+}

@@ -1,0 +1,163 @@
+package rows
+
+import (
+	"errors"
+	"fmt"
+	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/setcar/setcar/internal/oip"
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/internal/table"
+)
+
+// ErrTooManyRows is returned for a request with more rows than its limit.
+var ErrTooManyRows = errors.New("the request has more rows than the limit")
+
+// tensor is an input of the Open Inference Protocol. Its first axis counts rows.
+type tensor struct {
+	name        string
+	rows, width int
+	cells       []table.Cell
+}
+
+// FromTensors reads the inputs of an Open Inference Protocol request: one matrix in the
+// schema's order, or a tensor for each input by name. Binary is what follows the JSON.
+func (s *Schema) FromTensors(inputs gjson.Result, binary []byte, maxRows int) (*Frame, error) {
+	if !inputs.IsArray() || !inputs.Get("0").Exists() {
+		return nil, Errorf("inputs must be a list of tensors")
+	}
+	named := make([]*tensor, len(s.Inputs))
+	var last *tensor
+	for _, input := range inputs.Array() {
+		t := &tensor{name: input.Get("name").Str}
+		column, known := s.index[t.name]
+		matrix := !inputs.Get("1").Exists() && (!known || len(s.Inputs) == 1)
+		err := t.readShape(input.Get("shape"), map[bool]int{true: len(s.Inputs), false: 1}[matrix], maxRows)
+		if err == nil {
+			binary, err = t.readData(input, binary)
+		}
+		switch {
+		case err != nil:
+			return nil, Errorf("input %s: %w", suggest.Quote(t.name), err)
+		case last != nil && t.rows != last.rows:
+			return nil, Errorf("input %s has %d rows, and input %s has %d", suggest.Quote(t.name), t.rows, suggest.Quote(last.name), last.rows)
+		case known && named[column] != nil:
+			return nil, Errorf("input %s is given twice", suggest.Quote(t.name))
+		case matrix:
+			named = []*tensor{t}
+		case known:
+			named[column] = t
+		}
+		last = t
+	}
+	if len(binary) > 0 {
+		return nil, Errorf("the body has %d bytes more than its binary tensors", len(binary))
+	}
+	return s.joinTensors(named, last.rows)
+}
+
+func (s *Schema) joinTensors(tensors []*tensor, rows int) (*Frame, error) {
+	for column, t := range tensors {
+		if t == nil {
+			return nil, Errorf("there is no input %s; send one matrix, or a tensor for each of %s", suggest.Quote(s.Names[column]), suggest.List(s.Names))
+		}
+	}
+	f := s.NewFrame("")
+	f.Places = make([]table.Place, rows)
+	var cells []table.Cell
+	for row := range rows {
+		f.Origin, f.Places[row].Row, cells = "the request", row+1, cells[:0]
+		for _, t := range tensors {
+			cells = append(cells, t.cells[row*t.width:][:t.width]...)
+		}
+		if err := s.AddCells(f, cells); err != nil {
+			return nil, err
+		}
+	}
+	return f, nil
+}
+
+// readShape checks that each row has the given width. A vector of that width is one row.
+func (t *tensor) readShape(shape gjson.Result, width, maxRows int) error {
+	sizes, count := shape.Array(), 1.0
+	for _, size := range sizes {
+		if count *= size.Num; size.Type != gjson.Number || size.Num < 0 || size.Num != float64(size.Int()) {
+			return errors.New("its shape must be a list of whole numbers of at least 0")
+		}
+	}
+	rows := count / float64(width)
+	if len(sizes) == 0 || (rows != sizes[0].Num && (len(sizes) > 1 || rows != 1)) {
+		return fmt.Errorf("its shape is %.100s, and must be [rows, %d]", shape.Raw, width)
+	}
+	if rows > float64(maxRows) {
+		return fmt.Errorf("%w of %d", ErrTooManyRows, maxRows)
+	}
+	t.rows, t.width = int(rows), width
+	return nil
+}
+
+// readData reads the tensor's values, and returns the binary data that is left.
+func (t *tensor) readData(input gjson.Result, binary []byte) (rest []byte, err error) {
+	datatype, size := input.Get("datatype").Str, input.Get("parameters.binary_data_size")
+	switch err = oip.CheckDatatype(datatype); {
+	case err != nil:
+	case size.Exists() && (size.Num < 0 || size.Num > float64(len(binary))):
+		err = fmt.Errorf("its binary_data_size is %.20s, and %d bytes are left after the JSON; is the header %s set?", size.Raw, len(binary), oip.HeaderLength)
+	case size.Exists():
+		err, binary = t.readBinary(datatype, binary[:int(size.Num)]), binary[int(size.Num):]
+	default:
+		err = t.readJSON(input.Get("data"))
+	}
+	if err == nil && len(t.cells) != t.rows*t.width {
+		err = fmt.Errorf("its shape needs %d values, and it has %d", t.rows*t.width, len(t.cells))
+	}
+	return binary, err
+}
+
+func (t *tensor) readJSON(data gjson.Result) (err error) {
+	if !data.IsArray() {
+		return errors.New("it has no list of data")
+	}
+	data.ForEach(func(_, value gjson.Result) bool {
+		switch {
+		case value.IsArray():
+			err = t.readJSON(value)
+		case value.IsObject():
+			err = errors.New("its data holds an object")
+		case len(t.cells) == t.rows*t.width:
+			err = fmt.Errorf("its shape needs %d values, and it has more", len(t.cells))
+		default:
+			t.cells = append(t.cells, table.FromJSON(value))
+		}
+		return err == nil
+	})
+	return err
+}
+
+func (t *tensor) readBinary(datatype string, data []byte) error {
+	if datatype == oip.Bytes {
+		texts, err := oip.Texts(data)
+		for _, text := range texts[:min(len(texts), t.rows*t.width+1)] {
+			if t.cells = append(t.cells, table.Cell{Kind: table.Text, Text: text}); !utf8.ValidString(text) {
+				return errors.New("its text is not UTF-8")
+			}
+		}
+		return err
+	}
+	if len(data) > 8*t.rows*t.width {
+		return fmt.Errorf("its shape needs %d values, and it has more", t.rows*t.width)
+	}
+	values, err := oip.Numbers(datatype, data)
+	t.cells = make([]table.Cell, len(values))
+	for i, v := range values {
+		switch t.cells[i] = (table.Cell{Kind: table.Number, Number: v}); datatype {
+		case "FP32":
+			t.cells[i] = table.FromFloat32(float32(v))
+		case "BOOL":
+			t.cells[i].Text = fmt.Sprint(v == 1)
+		}
+	}
+	return err
+}

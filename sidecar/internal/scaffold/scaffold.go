@@ -1,0 +1,144 @@
+// Package scaffold works out a configuration from a model and data files, and asks for what it cannot know.
+package scaffold
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/plugins/sdk"
+	"github.com/setcar/setcar/sidecar/internal/config"
+	"github.com/setcar/setcar/sidecar/internal/host"
+	"github.com/setcar/setcar/sidecar/internal/label"
+)
+
+// Request is what the user has said. The exported InitOptions describes its fields.
+type Request struct {
+	Scorer, Protocol          string
+	Probabilities             []string
+	Sources                   []string
+	Target, Unlabelled        string
+	Site, TargetSite          string
+	Label                     string
+	Classes, Labels, Features []string
+	Settings                  []string
+}
+
+// Question is an error that a flag answers.
+type Question struct{ error }
+
+func ask(format string, args ...any) error { return Question{fmt.Errorf(format, args...)} }
+
+type scaffold struct {
+	Request
+	path  string
+	log   *slog.Logger
+	draft draft
+	info  sdk.ScorerInfo
+}
+
+var notInName = regexp.MustCompile(`[^\pL\pN_-]+`)
+
+// Write returns the text of a configuration that is to stand at path. The model's name may be empty.
+func Write(ctx context.Context, r Request, path, name string, log *slog.Logger) (string, error) {
+	s := &scaffold{Request: r, path: path, log: log}
+	s.draft = draft{name: cmp.Or(name, "model"), label: cmp.Or(r.Label, "label"), classes: r.Classes, classNote: "as given", siteColumn: r.Site}
+	if err := s.readFlags(); err != nil {
+		return "", err
+	}
+	file := &config.File{Path: path}
+	if err := file.Parse(s.draft.String()); err != nil {
+		return "", Question{WithoutPosition(err, path)}
+	}
+	m := file.Models[0]
+	if s.info.ClassCount = len(r.Probabilities); r.Probabilities == nil {
+		scorer, err := host.StartScorer(ctx, &host.Spec{Plugin: m.Scorer, Dir: file.Dir, Classes: r.Classes, Log: log})
+		if err != nil {
+			return "", WithoutPosition(err, path)
+		}
+		s.info = scorer.Info()
+		scorer.Close()
+	}
+	if err := s.readTables(m); err != nil {
+		return "", err
+	}
+	s.draft.name = cmp.Or(name, strings.Trim(notInName.ReplaceAllString(strings.ToLower(s.draft.label), "-"), "-"), "model")
+	return s.draft.String(), nil
+}
+
+// WithoutPosition takes from an error the line of a configuration that the user has never seen.
+func WithoutPosition(err error, path string) error {
+	position := regexp.MustCompile("^" + regexp.QuoteMeta(path) + `, line \d+: `)
+	if !position.MatchString(err.Error()) {
+		return err
+	}
+	return errors.New(position.ReplaceAllString(err.Error(), "") + "\nGive a setting with --set KEY=VALUE, or one of the scorer's with --set scorer.KEY=VALUE.")
+}
+
+// relative returns a path as the configuration must write it.
+func (s *scaffold) relative(path string) string {
+	dir, _ := filepath.Abs(filepath.Dir(s.path)) // without a working folder, Rel fails below
+	whole, _ := filepath.Abs(path)
+	if rel, err := filepath.Rel(dir, whole); err == nil && (!filepath.IsAbs(path) || filepath.IsLocal(rel)) {
+		return rel
+	}
+	return path
+}
+
+func (s *scaffold) readFlags() (err error) {
+	d := &s.draft
+	switch {
+	case s.Sources == nil && s.Target == "":
+		return ask("give labelled rows from other sites with --source FILE, and those from where the model runs with --target FILE")
+	case s.Site == "" && s.TargetSite != "":
+		return ask("--target-site needs --site, the column that names each row's site")
+	case s.Site != "" && (len(s.Sources) != 1 || (s.Target != "" && s.TargetSite != "")):
+		return ask("--site takes one --source file, and the target from either --target-site or --target")
+	}
+	if d.scorer, err = s.chooseScorer(); err != nil {
+		return err
+	}
+	for _, source := range s.Sources {
+		name, path, named := strings.Cut(source, "=")
+		if _, err := os.Stat(source); err == nil || !named {
+			name, _, _ = strings.Cut(filepath.Base(source), ".")
+			path = source
+		}
+		if slices.ContainsFunc(d.sources, func(other data) bool { return other.name == name }) {
+			name = path
+		}
+		d.sources = append(d.sources, data{name: name, path: s.relative(path)})
+	}
+	if s.Target != "" {
+		d.labelled = &data{path: s.relative(s.Target)}
+	}
+	if s.Unlabelled != "" {
+		d.unlabelled = &data{path: s.relative(s.Unlabelled)}
+	}
+	for _, group := range s.Labels {
+		class, labels, found := strings.Cut(group, "=")
+		if d.groups = append(d.groups, label.Group{Class: class, Labels: strings.Split(labels, ",")}); !found {
+			return ask("--labels: expected CLASS=LABEL,LABEL…, found %s", suggest.Quote(group))
+		}
+	}
+	for _, setting := range s.Settings {
+		key, value, found := strings.Cut(setting, "=")
+		if !found {
+			return ask("--set: expected KEY=VALUE, found %s", suggest.Quote(setting))
+		}
+		if own, ofScorer := strings.CutPrefix(key, "scorer."); ofScorer {
+			d.scorer = append(slices.DeleteFunc(d.scorer, func(e entry) bool { return e.key == own }), entry{own, given(value)})
+		} else {
+			d.further = append(d.further, entry{key, given(value)})
+		}
+	}
+	return nil
+}

@@ -1,0 +1,72 @@
+package scaffold
+
+import (
+	"bytes"
+	"cmp"
+	"io"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var modelRoute = regexp.MustCompile(`^(.*)/(v[12])/models/([^/:]+)(?:/versions/([^/:]+))?(?:/infer|:predict|/)?$`)
+
+// chooseScorer returns the keys of the scorer for a model file or a server.
+func (s *scaffold) chooseScorer() ([]entry, error) {
+	switch r := s.Request; {
+	case (r.Scorer == "") == (r.Probabilities == nil):
+		return nil, ask("give the model with --scorer, as a file or a server's URL, or name the columns of its probabilities with --probabilities")
+	case r.Probabilities != nil:
+		return []entry{{"columns", list(r.Probabilities)}}, nil
+	case strings.Contains(r.Scorer, "://"):
+		return s.chooseServer()
+	}
+	f, err := os.Open(s.Scorer)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	head, err := io.ReadAll(io.LimitReader(f, 8))
+	if err != nil {
+		return nil, err
+	}
+	path, python := s.relative(s.Scorer), "python"
+	if _, err := exec.LookPath(python); err != nil {
+		python = "python3"
+	}
+	switch extension := strings.ToLower(filepath.Ext(path)); {
+	case extension == ".py":
+		return []entry{{"command", list([]string{python, path})}}, nil
+	case slices.Contains([]string{".joblib", ".pkl", ".pickle"}, extension):
+		return []entry{{"command", list([]string{python, "-m", "setcar", path})}}, nil
+	case extension == ".onnx" || bytes.HasPrefix(head, []byte{8}): // the field of its version comes first
+		return []entry{{"plugin", "scorer-onnx"}, {"model", scalar(path)}}, nil
+	}
+	return []entry{{"plugin", "scorer-xgb"}, {"model", scalar(path)}}, nil // which says what else the file may be
+}
+
+// chooseServer reads the protocol and the model's name from the address that clients already use.
+func (s *scaffold) chooseServer() ([]entry, error) {
+	address, err := url.Parse(s.Scorer)
+	if err != nil {
+		return nil, ask("the address given with --scorer is not a URL")
+	}
+	var protocol string
+	var further []entry
+	if match := modelRoute.FindStringSubmatch(address.Path); match != nil && s.Protocol != "json" {
+		address.Path, protocol = match[1], map[string]string{"v1": "kserve-v1", "v2": "oip"}[match[2]]
+		if further = []entry{{"model", scalar(match[3])}}; match[4] != "" {
+			further = append(further, entry{"version", scalar(match[4])})
+		}
+	} else if base, found := strings.CutSuffix(address.Path, "/invocations"); found && s.Protocol != "json" {
+		address.Path, protocol = base, "mlflow"
+	}
+	if protocol = cmp.Or(s.Protocol, protocol); protocol == "" {
+		return nil, ask("give --scorer the URL that predictions are posted to, such as …/v2/models/NAME/infer, …/v1/models/NAME:predict or …/invocations; for any other, add --protocol json")
+	}
+	return append([]entry{{"plugin", "scorer-http"}, {"protocol", scalar(protocol)}, {"url", scalar(address.String())}}, further...), nil
+}

@@ -1,0 +1,183 @@
+package scaffold
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+
+	"github.com/setcar/setcar/internal/suggest"
+	"github.com/setcar/setcar/internal/table"
+	"github.com/setcar/setcar/sidecar/internal/config"
+	"github.com/setcar/setcar/sidecar/internal/label"
+	"github.com/setcar/setcar/sidecar/internal/model"
+)
+
+// mostValues is how many distinct labels or sites a column may have.
+const mostValues = 20_000
+
+// readTables settles the label, the features, the sites and the classes.
+func (s *scaffold) readTables(m *config.Model) error {
+	var labels, sites []string
+	for i, d := range m.Tables() {
+		if d == m.Unlabelled {
+			continue
+		}
+		options := d.Options(&m.Reading)
+		options.Expect = slices.Concat(model.FeatureNames(s.info.Features), s.Features, s.Probabilities, []string{s.Label, s.Site})
+		t, err := table.OpenFile(d.Path, options)
+		if err != nil {
+			return err
+		}
+		columns, values := []string{s.draft.label}, []*[]string{&labels}
+		if i == 0 {
+			err = s.chooseColumns(t)
+			if columns[0] = s.draft.label; s.Site != "" {
+				columns, values = append(columns, s.Site), append(values, &sites)
+			}
+		}
+		if err == nil {
+			err = collect(t, columns, values)
+		}
+		if err := errors.Join(err, t.Close()); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(s.chooseSites(sites), s.chooseClasses(labels))
+}
+
+// collect adds the distinct values of each named column to its list.
+func collect(t *table.Reader, names []string, lists []*[]string) error {
+	columns, err := t.Columns(names...)
+	seen := map[[2]string]bool{}
+	for i, list := range lists {
+		for _, value := range *list {
+			seen[[2]string{names[i], table.Key(value)}] = true
+		}
+	}
+	for err == nil {
+		var record table.Record
+		record, err = t.Next()
+		for i := 0; err == nil && i < len(columns); i++ {
+			value := record.Cells[columns[i]].String()
+			if key := [2]string{names[i], table.Key(value)}; !seen[key] {
+				seen[key], *lists[i] = true, append(*lists[i], value)
+			}
+			if value == "" && i > 0 {
+				return fmt.Errorf("%s, column %s: the site is blank", table.Where(t.Name, record.Place), suggest.Quote(names[i]))
+			}
+			if len(seen) > mostValues {
+				return ask("%s: column %s has more than %d values; check --label and --site", t.Name, suggest.Quote(names[i]), mostValues)
+			}
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+func (s *scaffold) chooseColumns(t *table.Reader) error {
+	if t.HeaderIsData() {
+		return ask("%s: its first row looks like data, so name its columns with --set 'columns=[NAME, NAME…]'", t.Name)
+	}
+	d := &s.draft
+	d.features, d.featureNote = s.Features, "as given"
+	if named := model.FeatureNames(s.info.Features); d.features == nil && named != nil {
+		// The scorer's names count if the file has them, even where they are f0, f1….
+		if found := model.Spelled(named, t.Header); len(found) == len(named) || !model.Numbered(named) {
+			d.features, d.featureNote = found, "as the model names them"
+			if len(found) < len(named) {
+				_, err := t.Columns(named...)
+				return err
+			}
+		}
+	}
+	others := slices.DeleteFunc(slices.Clone(t.Header), func(name string) bool {
+		return table.IsIndex(name) || model.Spelled([]string{name}, slices.Concat(d.features, s.Probabilities, []string{s.Label, s.Site})) != nil
+	})
+	if s.Label == "" && len(others) != 1 {
+		return ask("name the label column with --label; %s has %s", t.Name, suggest.List(others))
+	}
+	if s.Label == "" {
+		d.label = others[0]
+		s.log.Warn(fmt.Sprintf("took %s as the label, since it is the only column left; --label names another.", suggest.Quote(d.label)))
+	}
+	if d.features != nil || s.Probabilities != nil {
+		return nil
+	}
+	if _, err := t.Columns(d.label); err != nil {
+		return err
+	}
+	if want := len(s.info.Features); want > 0 && want != len(others) {
+		return ask("the model takes %d features and does not name them; list them in the order of training with --features, from %s", want, suggest.List(others))
+	}
+	d.features, d.featureNote = others, "as in the data. The scorer does not name them: check that it was trained in this order"
+	s.log.Warn(fmt.Sprintf("the scorer does not name its features, so it gets them in the order of %s: %s. If it was trained otherwise, use --features.", t.Name, suggest.List(others)))
+	return nil
+}
+
+func (s *scaffold) chooseSites(sites []string) error {
+	if s.Site == "" {
+		return nil
+	}
+	d, path := &s.draft, s.draft.sources[0].path
+	d.sources = nil
+	for _, site := range sites {
+		if table.Key(site) == table.Key(s.TargetSite) {
+			d.labelled = &data{path: path, site: site}
+		} else {
+			d.sources = append(d.sources, data{name: site, path: path, site: site})
+		}
+	}
+	if d.labelled == nil {
+		return ask("name the target with --target-site, one of %s", suggest.List(sites))
+	}
+	return nil
+}
+
+// chooseClasses takes the order from the user or the scorer. It never goes by the labels' own order, but for 0, 1, 2….
+func (s *scaffold) chooseClasses(labels []string) error {
+	d, count := &s.draft, cmp.Or(s.info.ClassCount, len(s.info.Classes))
+	labels = slices.DeleteFunc(labels, func(text string) bool { return text == "" }) // calibration names their rows
+	slices.Sort(labels)
+	positions := make([]string, cmp.Or(count, len(labels)))
+	for i := range positions {
+		positions[i] = strconv.Itoa(i)
+	}
+	switch {
+	case d.classes != nil:
+		if unknown := unknownLabels(d.classes, d.groups, labels); unknown != nil {
+			return ask("column %s also holds %s; say which class each means with --labels CLASS=LABEL,LABEL…", suggest.Quote(d.label), suggest.List(unknown))
+		}
+	case len(s.info.Classes) > 0 && unknownLabels(s.info.Classes, d.groups, labels) == nil:
+		d.classes, d.classNote = s.info.Classes, "as the model stores them"
+	case len(s.info.Classes) == 0 && len(labels) == len(positions) && d.groups == nil && unknownLabels(positions, nil, labels) == nil && count > 0:
+		d.classes, d.classNote = positions, "if the model was trained on these very labels"
+		s.log.Warn(fmt.Sprintf("the model does not store its labels, so the class order is taken to be %s, as when it is trained on these very labels. If not, use --classes.", suggest.List(positions)))
+	default:
+		advice := ""
+		if count > 0 && len(labels) > count {
+			advice = fmt.Sprintf(". The model has only %d classes, so also say which labels mean each, as in --labels CLASS=%s,%s", count, labels[0], labels[1])
+		}
+		return ask("the model does not say which of its probabilities belongs to which label; list the classes in its order with --classes. Column %s holds %s%s",
+			suggest.Quote(d.label), suggest.List(labels), advice)
+	}
+	return nil
+}
+
+// unknownLabels returns the labels that mean no class. Faults in the classes themselves are left to the configuration's checks.
+func unknownLabels(names []string, groups []label.Group, labels []string) (unknown []string) {
+	classes, err := label.NewClasses(names)
+	if err == nil {
+		classes, err = classes.Grouped(groups)
+	}
+	for i := 0; err == nil && i < len(labels); i++ {
+		if _, err := classes.Find(labels[i]); err != nil {
+			unknown = append(unknown, labels[i])
+		}
+	}
+	return unknown
+}
