@@ -104,7 +104,7 @@ func randomClass(rng *rand.Rand, rows int, spread float64) (scores, ratios []flo
 
 func TestPermutationSum(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for rows := 0; rows <= 6; rows++ {
+	for rows := range 7 {
 		for n := 0; n <= rows; n++ {
 			for trial := range 12 {
 				scores, ratios := randomClass(rng, rows, 2)

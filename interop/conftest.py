@@ -43,7 +43,9 @@ class Wards:
     def configure(self, scorer, text=False, **settings):
         features = {"features": [*self.features, "ward"] if text else self.features}
         data = {"label": "risk", "sources": ["north.csv", "south.csv"], "target": {"labelled": "clinic.csv"}}
-        return configure(self.folder, **{"classes": ["low", "mid", "high"], "scorer": scorer, **features, **data, **settings})
+        return configure(
+            self.folder, **{"classes": ["low", "mid", "high"], "scorer": scorer, **features, **data, **settings}
+        )
 
     def predict(self, scorer, text=False, **settings):
         return predict(self.configure(scorer, text, **settings), self.folder / "patients.csv")
@@ -51,7 +53,9 @@ class Wards:
     def check(self, scorer, model, **settings):
         """The probabilities must be those that peers/pipelines.py recorded."""
         want = json.loads((self.folder / "answers.json").read_text())[model]
-        np.testing.assert_allclose(table(self.predict(scorer, model == "framed", **settings), "probabilities"), want, atol=1e-9)
+        np.testing.assert_allclose(
+            table(self.predict(scorer, model == "framed", **settings), "probabilities"), want, atol=1e-9
+        )
 
     def refusal(self, scorer, text=False, **settings):
         return run(SIDECAR, "calibrate", "-c", self.configure(scorer, text, **settings), status=1)

@@ -33,7 +33,9 @@ class Case:
 @pytest.fixture(params=[("smooth", 599), ("smooth", 250), ("tied", 599), ("tied", 120)], ids=str)
 def case(request, tmp_path):
     kind, rows = request.param
-    return Case(LogisticRegression() if kind == "smooth" else RandomForestClassifier(16, random_state=0), rows, tmp_path)
+    return Case(
+        LogisticRegression() if kind == "smooth" else RandomForestClassifier(16, random_state=0), rows, tmp_path
+    )
 
 
 @pytest.mark.parametrize(("score", "nonconformity"), [("lac", hinge), ("margin", margin)])
@@ -45,7 +47,9 @@ def test_p_values_equal_those_of_crepes(case, score, nonconformity):
     np.testing.assert_allclose(table(case.setcar(score=score), "p_values"), np.transpose(want), rtol=0, atol=1e-12)
 
     want = ConformalClassifier().fit(own).predict_p(scores, smoothing=False)
-    np.testing.assert_allclose(table(case.setcar(score=score, coverage="marginal"), "p_values"), want, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(
+        table(case.setcar(score=score, coverage="marginal"), "p_values"), want, rtol=0, atol=1e-12
+    )
 
 
 def test_marginal_sets_equal_those_of_mapie(case):

@@ -38,7 +38,9 @@ WRITERS = {
     ),
     "polars.parquet": lambda rows, path: pl.from_pandas(rows).with_columns(tags=pl.lit([1, 2])).write_parquet(path),
     "decimal.parquet": lambda rows, path: (
-        pl.from_pandas(rows).cast({"bmi": pl.Decimal(30, 2), "glucose": pl.Decimal(6, 2)}).write_parquet(path, compression="lz4")
+        pl.from_pandas(rows)
+        .cast({"bmi": pl.Decimal(30, 2), "glucose": pl.Decimal(6, 2)})
+        .write_parquet(path, compression="lz4")
     ),
     "pandas.xlsx": lambda rows, path: rows.to_excel(path),
     "titled.xlsx": titled_workbook,

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 import xgboost
 from harness import (
-    HOSPITALS, ROOT, free_port, mlserver, predict, program, request, run, serving, sidecar, table, wait_until,
+    HOSPITALS,
+    ROOT,
+    free_port,
+    mlserver,
+    predict,
+    program,
+    request,
+    run,
+    serving,
+    sidecar,
+    table,
+    wait_until,
 )  # fmt: skip
 
 PEERS, SCORERS = ROOT / "interop" / "peers", ROOT / "examples" / "scorers"
@@ -30,9 +41,13 @@ def test_one_model_through_xgboost_onnx_mlserver_and_python(tmp_path, monkeypatc
     (scorers / "python.yaml").write_text("\n".join(default_ratio))
     port = free_port()
     settings = json.loads((scorers / "mlserver/settings.json").read_text())
-    (scorers / "mlserver/settings.json").write_text(json.dumps(settings | {"http_port": port, "grpc_port": free_port()}))
+    (scorers / "mlserver/settings.json").write_text(
+        json.dumps(settings | {"http_port": port, "grpc_port": free_port()})
+    )
     want = predict(HOSPITALS / "sidecar.yaml", patients)
-    with serving([program("mlserver", "mlserver"), "start", "mlserver"], port, "/v2/models/risk/ready", scorers) as server:
+    with serving(
+        [program("mlserver", "mlserver"), "start", "mlserver"], port, "/v2/models/risk/ready", scorers
+    ) as server:
         monkeypatch.setenv("SERVER", server.url)
         for name in ("onnx", "server", "python"):
             got = predict(scorers / f"{name}.yaml", patients)
@@ -43,11 +58,16 @@ def test_one_model_through_xgboost_onnx_mlserver_and_python(tmp_path, monkeypatc
 def test_mlserver(wards):
     run(program("mlserver", "python"), PEERS / "pipelines.py", wards.folder)
     rng = np.random.default_rng(0)
-    booster = xgboost.train({"objective": "binary:logistic"}, xgboost.DMatrix(rng.normal(50, 20, (99, 4)), rng.random(99) < 0.5))
+    booster = xgboost.train(
+        {"objective": "binary:logistic"}, xgboost.DMatrix(rng.normal(50, 20, (99, 4)), rng.random(99) < 0.5)
+    )
     booster.save_model(wards.folder / "booster.json")
     models = {name: runtime("sklearn", wards.folder / f"{name}.joblib") for name in ("plain", "framed")}
     (wards.folder / "server").mkdir()
-    with mlserver(wards.folder / "server", models | {"booster": runtime("xgboost", wards.folder / "booster.json")}) as (server, grpc):
+    with mlserver(wards.folder / "server", models | {"booster": runtime("xgboost", wards.folder / "booster.json")}) as (
+        server,
+        grpc,
+    ):
         for protocol, url in (("oip", server.url), ("oip-grpc", f"grpc://127.0.0.1:{grpc}")):
             wards.check(http(protocol, url, model="plain", batch_rows=333), "plain")
             wards.check(http(protocol, url, model="framed"), "framed")
@@ -81,7 +101,15 @@ def test_a_model_swapped_on_mlserver_is_recalibrated(wards):
 
 def test_kserve(wards):
     port, grpc = free_port(), free_port()
-    command = [program("kserve", "python"), PEERS / "kserve_server.py", wards.folder, "--http_port", port, "--grpc_port", grpc]
+    command = [
+        program("kserve", "python"),
+        PEERS / "kserve_server.py",
+        wards.folder,
+        "--http_port",
+        port,
+        "--grpc_port",
+        grpc,
+    ]
     with serving(command, port, "/v1/models/plain") as server:
         for protocol, url in (("kserve-v1", server.url), ("oip", server.url), ("oip-grpc", f"grpc://127.0.0.1:{grpc}")):
             wards.check(http(protocol, url, model="plain"), "plain")
@@ -90,7 +118,9 @@ def test_kserve(wards):
             assert "PREDICT_PROBA=true" in wards.refusal(http(protocol, url, model="labels"))
             assert "set transform: exp" in wards.refusal(http(protocol, url, model="logs"))
             wards.check(http(protocol, url, model="logs", transform="exp"), "plain")
-            assert "100 rows of results for 400 rows; set batch_rows" in wards.refusal(http(protocol, url, model="capped"))
+            assert "100 rows of results for 400 rows; set batch_rows" in wards.refusal(
+                http(protocol, url, model="capped")
+            )
             wards.check(http(protocol, url, model="capped", batch_rows=100), "plain")
         wards.check(http("json", server.url, path="/v1/models/plain:predict", result="predictions"), "plain")
 
@@ -101,7 +131,19 @@ def test_mlflow(wards, model):
     env = {"PATH": f"{bin_folder}:/usr/bin:/bin", "MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
     run(bin_folder / "python", PEERS / "mlflow_models.py", wards.folder, cwd=wards.folder, env=env)
     port = free_port()
-    command = [bin_folder / "mlflow", "models", "serve", "-m", model, "--env-manager", "local", "-h", "127.0.0.1", "-p", port]
+    command = [
+        bin_folder / "mlflow",
+        "models",
+        "serve",
+        "-m",
+        model,
+        "--env-manager",
+        "local",
+        "-h",
+        "127.0.0.1",
+        "-p",
+        port,
+    ]
     with serving(command, port, "/ping", wards.folder, env) as server:
         if model == "labels":
             assert 'pyfunc_predict_fn="predict_proba"' in wards.refusal(http("mlflow", server.url), text=True)

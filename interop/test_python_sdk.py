@@ -37,7 +37,9 @@ def test_the_examples_cover(name, tmp_path):
         shutil.copytree(HOSPITALS, tmp_path / "hospitals")
         folder = shutil.copytree(folder, tmp_path / "scorers")
         run(sys.executable, "train.py", cwd=folder)
-    result = json.loads(run(SIDECAR, "evaluate", "--json", "-c", f"{name}.yaml", HOSPITALS / "patients.csv", cwd=folder))
+    result = json.loads(
+        run(SIDECAR, "evaluate", "--json", "-c", f"{name}.yaml", HOSPITALS / "patients.csv", cwd=folder)
+    )
     methods = {method["name"]: method for method in result["methods"]}
     assert len(methods) == 7
     assert methods["pool"]["worst_class_coverage"] > methods["source-only"]["worst_class_coverage"]
@@ -67,7 +69,9 @@ def test_batches_over_four_mebibytes(wards):
     scorer = script(wards, "setcar.serve_scorer(score, features=['age', 'note'], text_features=['note'])")
     notes = [[50, f"{row}" * 1_000_000] for row in range(8)]
     with sidecar(configure(wards.folder, classes=["a", "b", "c"], scorer=scorer)) as server:
-        assert table(server.call(PREDICT, {"instances": notes})["predictions"], "probabilities") == [[0.25, 0.5, 0.25]] * 8
+        assert (
+            table(server.call(PREDICT, {"instances": notes})["predictions"], "probabilities") == [[0.25, 0.5, 0.25]] * 8
+        )
 
 
 def test_exceptions_reach_the_user_and_not_the_log(wards):
@@ -105,7 +109,8 @@ def test_a_ratio_function_equals_the_same_ratios_as_columns(wards, coverage):
 
 
 def test_a_ratio_classifier_is_the_same_on_a_rerun(wards):
-    text = "from sklearn.ensemble import RandomForestClassifier as F\nsetcar.serve_ratio(F(9, min_samples_leaf=20), frame=True)"
+    text = "from sklearn.ensemble import RandomForestClassifier as F\n"
+    text += "setcar.serve_ratio(F(9, min_samples_leaf=20), frame=True)"
     scorer, ratio = script(wards, "setcar.serve_scorer(score)"), script(wards, text, "ratio.py")
     first = wards.predict(scorer, ratio=ratio)
     assert first == wards.predict(scorer, ratio=ratio) != wards.predict(scorer)
@@ -150,7 +155,9 @@ def test_the_trace_goes_on_in_python(wards):
     setcar.serve_scorer(score)
     """
     trace = "4bf92f3577b34da6a3ce929d0e0e4736"
-    with sidecar(HOSPITALS / "sidecar.yaml") as sink:  # any server of ours will do as a place that refuses spans
-        with sidecar(wards.configure(script(wards, text)), {"OTEL_EXPORTER_OTLP_ENDPOINT": sink.url}) as server:
-            request(server.url + PREDICT, {"instances": [[1, 1, 1, 1]]}, {"traceparent": f"00-{trace}-00f067aa0ba902b7-01"})
+    with (
+        sidecar(HOSPITALS / "sidecar.yaml") as sink,  # any server of ours will do as a place that refuses spans
+        sidecar(wards.configure(script(wards, text)), {"OTEL_EXPORTER_OTLP_ENDPOINT": sink.url}) as server,
+    ):
+        request(server.url + PREDICT, {"instances": [[1, 1, 1, 1]]}, {"traceparent": f"00-{trace}-00f067aa0ba902b7-01"})
     assert trace in (wards.folder / "spans").read_text()

@@ -24,4 +24,6 @@ def test_onnx_exports_from_another_seed_on_both_engines(tmp_path):
     run(program("exporters", "python"), "-W", "ignore", script, tmp_path / "tables.zip", "--seed", 2)
     shutil.copy(ROOT / "plugins/scorer-onnx/testdata/networks.zip", tmp_path)
     for engine in ([], ["-library", onnxruntime_folder()]):
-        assert "PASS" in run("go", "test", "./plugins/scorer-onnx", "-v", "-run", "Test", "-fixtures", tmp_path, *engine)
+        assert "PASS" in run(
+            "go", "test", "./plugins/scorer-onnx", "-v", "-run", "Test", "-fixtures", tmp_path, *engine
+        )

@@ -140,7 +140,7 @@ func TestPluginsThatDoNotStart(t *testing.T) {
 	for _, c := range [][]string{
 		{`"], `, `", exit], `, "ended (exit status 3) before it answered", "no licence found"},
 		{`"], `, `", sleep], start_timeout: 1s`, "did not start within 1s"},
-		{`"], `, `"], modle: x`, "line 4", `did you mean "model"?`},
+		{`"], `, `"], mdel: x`, "line 4", `did you mean "model"?`},
 		{`"], `, `"], model: absent`, "no such file"},
 		{`"], `, `"], sha256: ` + strings.Repeat("a", 64), "was not started: the SHA-256"},
 		{"command: [", "plugin: scorer-xbg, other: [", `did you mean "scorer-xgb"?`},

@@ -92,7 +92,7 @@ func TestNothingOutlivesTheSidecar(t *testing.T) {
 	for _, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL} {
 		for _, frozen := range []bool{false, true} {
 			d := withPlugin(t, "child: true")
-			sockets, err := os.MkdirTemp("", "s")
+			sockets, err := os.MkdirTemp("", "s") //nolint:usetesting // a socket's path must be short
 			d.Must(err)
 			d.Env = []string{"TMPDIR=" + sockets}
 			s := d.Serve()

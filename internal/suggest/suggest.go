@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/agnivade/levenshtein"
 )
@@ -22,7 +23,7 @@ func Hint(given string, valid []string) string {
 			nearest, least = name, d
 		}
 	}
-	if least <= 1+len(given)/3 && least < len(given) {
+	if length := utf8.RuneCountInString(given); least <= 1+length/3 && least < length {
 		return "; did you mean " + Quote(nearest) + "?"
 	}
 	if len(valid) == 1 {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -90,7 +91,10 @@ type Reader struct {
 	meter    meter
 
 	rows, emptyRows, firstEmpty int
+	lastLead                    string // the first cell of the last row
 }
+
+var summary = regexp.MustCompile(`(?i)^(grand )?(totals?|sum|mean|average):?$`)
 
 // Where words a place in the named file.
 func Where(name string, p Place) string {
@@ -128,6 +132,10 @@ func (r *Reader) Next() (Record, error) {
 				r.note("skipped %d empty rows, the first on line %d; to read them as rows of missing values, set empty_rows: keep.", r.emptyRows, r.firstEmpty)
 				r.emptyRows = 0
 			}
+			if summary.MatchString(r.lastLead) {
+				r.note("its last row starts with %s, and was read like any other; remove it if it only sums up the rest.", suggest.Quote(r.lastLead))
+				r.lastLead = ""
+			}
 			return record, io.EOF
 		}
 		if err != nil {
@@ -135,7 +143,9 @@ func (r *Reader) Next() (Record, error) {
 		}
 		if r.options.KeepEmpty || slices.ContainsFunc(record.Cells, filled) {
 			r.rows++
-			record.Place.Row = r.rows
+			if record.Place.Row = r.rows; len(record.Cells) > 0 {
+				r.lastLead = record.Cells[0].Text
+			}
 			return record, r.fit(&record)
 		}
 		if r.emptyRows++; r.emptyRows == 1 {

@@ -129,6 +129,13 @@ func TestEveryFormReadsAsTheCleanFile(t *testing.T) {
 	}
 }
 
+func TestARowOfTotalsIsKeptAndNoted(t *testing.T) {
+	rows, notes, err := read(strings.NewReader(clean+"Total,-18.5\n"), Options{})
+	if err != nil || rows != cleanRows+" Total=-18.5" || !strings.Contains(notes, `last row starts with "Total"`) {
+		t.Errorf("rows %q, notes %q, error %v", rows, notes, err)
+	}
+}
+
 func TestNumbers(t *testing.T) {
 	for _, c := range []struct{ sizes, decimal, want string }{
 		{"True TRUE true false", "", "1 1 1 0"},

@@ -69,10 +69,12 @@ def main() -> None:
         tag = "dynamo" if dynamo else "script"
         plain = nn.Sequential(nn.Linear(6, 16), nn.ReLU(), nn.Dropout(), nn.Linear(16, 8), nn.Tanh(), nn.Linear(8, 3))
         archive.add(f"torch-logits-{tag}", export_torch(plain, (6,), dynamo), rows, transform="softmax")
-        archive.add(f"torch-fixed-batch-{tag}", export_torch(plain, (6,), dynamo, fixed=True), rows, transform="softmax")
+        archive.add(
+            f"torch-fixed-batch-{tag}", export_torch(plain, (6,), dynamo, fixed=True), rows, transform="softmax"
+        )
         normed = nn.Sequential(
-            nn.BatchNorm1d(6), nn.Linear(6, 12), nn.GELU(), nn.LayerNorm(12), nn.Linear(12, 8), nn.LeakyReLU(), nn.ELU(),
-            nn.PReLU(), nn.Linear(8, 4), nn.LogSoftmax(1),
+            nn.BatchNorm1d(6), nn.Linear(6, 12), nn.GELU(), nn.LayerNorm(12), nn.Linear(12, 8), nn.LeakyReLU(),
+            nn.ELU(), nn.PReLU(), nn.Linear(8, 4), nn.LogSoftmax(1),
         )  # fmt: skip
         archive.add(f"torch-normed-{tag}", export_torch(normed, (6,), dynamo), rows, transform="exp")
         column = nn.Sequential(nn.Flatten(), nn.Linear(6, 8), nn.SELU(), nn.Softplus(), nn.Linear(8, 1), nn.Sigmoid())
@@ -85,7 +87,13 @@ def main() -> None:
     archive.add("keras-softmax", export_keras(dense(16, "relu"), layers.Dropout(0.2), dense(3, "softmax")), rows)
     archive.add("keras-sigmoid", export_keras(dense(8, "tanh"), dense(1, "sigmoid")), rows, transform="binary")
     scaled = layers.Rescaling(0.5, offset=-1)
-    normed_layers = [scaled, dense(8, "elu"), layers.BatchNormalization(), dense(8, "swish"), layers.LayerNormalization()]
+    normed_layers = [
+        scaled,
+        dense(8, "elu"),
+        layers.BatchNormalization(),
+        dense(8, "swish"),
+        layers.LayerNormalization(),
+    ]
     archive.add("keras-normed", export_keras(*normed_layers, dense(3)), rows, transform="softmax")
     archive.close()
 

@@ -56,7 +56,10 @@ class Maker:
                 for i in splits[:12]:
                     near, value = self.draw(3), np.float32(a["nodes_values"].floats[i])
                     if np.isfinite(value):
-                        near[:, a["nodes_featureids"].ints[i]] = [value, *np.nextafter(value, np.float32([-1e9, 1e9]))]
+                        near[:, a["nodes_featureids"].ints[i]] = [
+                            value,
+                            *np.nextafter(value, np.array([-1e9, 1e9], np.float32)),
+                        ]
                         x = np.vstack([x, near])
         return listed(np.vstack([x, self.with_gaps(self.draw(30))]) if gaps else x)
 
@@ -89,7 +92,10 @@ class Maker:
         """Build by hand a stump for each kind of branch, with NaN sent either way, which no exporter covers."""
         modes = [(f"BRANCH_{mode}", way) for mode in ("LEQ", "LT", "GTE", "GT", "EQ", "NEQ") for way in (0, 1)]
         trees = range(len(modes))
-        for name, kind, base in (("branches", TensorProto.FLOAT, [0.25]), ("branches-double", TensorProto.DOUBLE, None)):
+        for name, kind, base in (
+            ("branches", TensorProto.FLOAT, [0.25]),
+            ("branches-double", TensorProto.DOUBLE, None),
+        ):
             node = helper.make_node(
                 "TreeEnsembleClassifier", ["x"], ["label", "p"], domain="ai.onnx.ml", classlabels_int64s=[0, 1],
                 nodes_treeids=[tree for tree in trees for _ in range(3)], nodes_nodeids=[0, 1, 2] * len(modes),
@@ -104,7 +110,9 @@ class Maker:
             ports = [("x", kind, [None, 1]), ("label", TensorProto.INT64, [None]), ("p", TensorProto.FLOAT, [None, 2])]
             first, *rest = (helper.make_tensor_value_info(*port) for port in ports)
             opsets = [helper.make_opsetid("", 17), helper.make_opsetid("ai.onnx.ml", 3)]
-            model = helper.make_model(helper.make_graph([node], name, [first], rest), opset_imports=opsets, ir_version=8)
+            model = helper.make_model(
+                helper.make_graph([node], name, [first], rest), opset_imports=opsets, ir_version=8
+            )
             at = float(np.float32(0.1))
             values = [None, -1, 0, 0.1, at, at + 1e-12, at - 1e-8, at + 1e-8, 7]
             self.archive.add(name, model.SerializeToString(), [[value] for value in values])
@@ -113,10 +121,16 @@ class Maker:
         port, x = [("x", FloatTensorType([None, FEATURES]))], self.with_gaps(self.x)
         for classes, y in self.labels.items():
             light = {"n_estimators": 8, "num_leaves": 8, "verbose": -1, "min_data_per_group": 5, "cat_smooth": 1}
-            categorical = lightgbm.LGBMClassifier(**light).fit(x, (y + (x[:, 4] == 2)) % classes, categorical_feature=[4])
+            categorical = lightgbm.LGBMClassifier(**light).fit(
+                x, (y + (x[:, 4] == 2)) % classes, categorical_feature=[4]
+            )
             for name, model in {
-                "xgboost": onnxmltools.convert_xgboost(xgboost.XGBClassifier(n_estimators=8).fit(x, y), initial_types=port),
-                "lightgbm": onnxmltools.convert_lightgbm(lightgbm.LGBMClassifier(**light).fit(x, y), initial_types=port),
+                "xgboost": onnxmltools.convert_xgboost(
+                    xgboost.XGBClassifier(n_estimators=8).fit(x, y), initial_types=port
+                ),
+                "lightgbm": onnxmltools.convert_lightgbm(
+                    lightgbm.LGBMClassifier(**light).fit(x, y), initial_types=port
+                ),
                 "lightgbm-categories": onnxmltools.convert_lightgbm(categorical, initial_types=port, zipmap=False),
             }.items():
                 self.archive.add(f"{name}-{classes}", model.SerializeToString(), self.queries(model, gaps=True))
@@ -133,7 +147,9 @@ def main() -> None:
 
     m.sklearn("logistic", SimpleImputer(), scaler(), logistic(), gaps=True)
     m.sklearn("logistic-double", scaler(), logistic(), dtype=np.float64)
-    m.sklearn("scalers", preprocessing.MinMaxScaler(), preprocessing.RobustScaler(), preprocessing.MaxAbsScaler(), logistic())
+    m.sklearn(
+        "scalers", preprocessing.MinMaxScaler(), preprocessing.RobustScaler(), preprocessing.MaxAbsScaler(), logistic()
+    )
     m.sklearn("reduced", preprocessing.Normalizer(), SelectKBest(k=4), PCA(3), logistic())
     m.sklearn("polynomial", scaler(), preprocessing.PolynomialFeatures(), logistic(max_iter=500))
     m.sklearn("binarised", preprocessing.Binarizer(), logistic())
@@ -150,11 +166,19 @@ def main() -> None:
     m.sklearn("mlp", scaler(), MLPClassifier((12, 6), max_iter=60))
     m.sklearn("mlp-tanh", SimpleImputer(), scaler(), MLPClassifier((8,), activation="tanh", max_iter=60), gaps=True)
     m.sklearn("calibrated", CalibratedClassifierCV(logistic(), cv=2))
-    m.sklearn("voting", ensemble.VotingClassifier([("l", logistic()), ("f", forest)], voting="soft", flatten_transform=False))
+    m.sklearn(
+        "voting", ensemble.VotingClassifier([("l", logistic()), ("f", forest)], voting="soft", flatten_transform=False)
+    )
     m.sklearn("neighbours", KNeighborsClassifier(7), needs="Scan")
     m.columns("columns-one-hot", preprocessing.OneHotEncoder(handle_unknown="ignore"), logistic())
-    m.columns("columns-drop-first", preprocessing.OneHotEncoder(drop="first"), ensemble.GradientBoostingClassifier(n_estimators=5))
-    m.columns("columns-ordinal", preprocessing.OrdinalEncoder(handle_unknown="use_encoded_value", unknown_value=-1), forest)
+    m.columns(
+        "columns-drop-first",
+        preprocessing.OneHotEncoder(drop="first"),
+        ensemble.GradientBoostingClassifier(n_estimators=5),
+    )
+    m.columns(
+        "columns-ordinal", preprocessing.OrdinalEncoder(handle_unknown="use_encoded_value", unknown_value=-1), forest
+    )
     m.boosters()
     m.branches()
     m.archive.close()

@@ -27,7 +27,10 @@ def train(folder: Path) -> dict[str, Any]:
     numbers = make_pipeline(SimpleImputer(), StandardScaler())
     columns = make_column_transformer((numbers, FEATURES), (OneHotEncoder(), ["ward"]))
     framed = make_pipeline(columns, LogisticRegression()).fit(rows[named], y)
-    answers = {"plain": plain.predict_proba(patients[FEATURES].to_numpy()), "framed": framed.predict_proba(patients[named])}
+    answers = {
+        "plain": plain.predict_proba(patients[FEATURES].to_numpy()),
+        "framed": framed.predict_proba(patients[named]),
+    }
     (folder / "answers.json").write_text(json.dumps({name: p.tolist() for name, p in answers.items()}))
     return {"plain": plain, "framed": framed}
 

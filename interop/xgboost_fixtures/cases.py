@@ -76,7 +76,9 @@ class Cases:
                 trees = count * int(extra.get("num_parallel_tree", 1))
                 limit = {"iteration_range": (0, count)} if VERSION >= (1, 4) else {"ntree_limit": trees}
                 settings = {} if rounds == "best" else {"rounds": count}
-                self.out.add(f"stopped-{name}-{rounds}", model, self.x[:20], model.predict(rows, **limit), settings=settings)
+                self.out.add(
+                    f"stopped-{name}-{rounds}", model, self.x[:20], model.predict(rows, **limit), settings=settings
+                )
             self.out.add(f"stopped-{name}-all", model, self.x[:20], model.predict(rows), settings={"rounds": "all"})
 
     def wrapper(self) -> None:
@@ -87,12 +89,15 @@ class Cases:
         classes = ["high", "low", "mid"] if VERSION < (1, 6) else None
         y = np.array(classes)[self.y3] if classes else self.y3
         stop = {"early_stopping_rounds": 2}
-        for name, extra in {"trees": {"max_depth": 3}, "linear": {"booster": "gblinear"}}.items():
+        boosters: dict[str, dict[str, Any]] = {"trees": {"max_depth": 3}, "linear": {"booster": "gblinear"}}
+        for name, extra in boosters.items():
             model = xgb.XGBClassifier(n_estimators=40, learning_rate=0.9, verbosity=0, **extra)
             if VERSION >= (1, 6):
                 model.set_params(**stop)
-            model.fit(x[:150], y[:150], eval_set=[(x[150:], y[150:])], verbose=False, **(stop if VERSION < (1, 6) else {}))
-            whole = {"ntree_limit": 0} if name == "linear" and VERSION < (1, 4) else {}
+            model.fit(
+                x[:150], y[:150], eval_set=[(x[150:], y[150:])], verbose=False, **(stop if VERSION < (1, 6) else {})
+            )
+            whole: dict[str, Any] = {"ntree_limit": 0} if name == "linear" and VERSION < (1, 4) else {}
             answer = model.predict_proba(x[:20], **whole)
             self.out.add(f"wrapper-{name}", model, self.x[:20], answer, features=names, classes=classes)
 
@@ -128,7 +133,9 @@ class Cases:
             variants["vector"] = (wards, {"multi_strategy": "multi_output_tree"})
         for name, (names, extra) in variants.items():
             frame, y = self.category_frame(names)
-            model = self.train({**MULTI, "tree_method": "hist", **extra}, xgb.DMatrix(frame, y, enable_categorical=True))
+            model = self.train(
+                {**MULTI, "tree_method": "hist", **extra}, xgb.DMatrix(frame, y, enable_categorical=True)
+            )
             model = xgb.Booster(model_file=bytearray(saved(model, "json")))  # before 1.7.3, loading changed answers
             values = frame[:60].astype(object)
             answer = model.predict(xgb.DMatrix(frame[:60], enable_categorical=True))

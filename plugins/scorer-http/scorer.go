@@ -62,7 +62,7 @@ func open(ctx context.Context, config sdk.Config) (sdk.Scorer, error) {
 		switch {
 		case err == nil:
 			return sc, nil
-		case !ok || !(fault.passing || fault.absent):
+		case !ok || (!fault.passing && !fault.absent):
 			return nil, refuse("url", "%s", s.hide(err.Error()))
 		case time.Now().After(deadline) || !sleep(ctx, 200*time.Millisecond):
 			return nil, refuse("url", "the model was not ready after %v, the setting wait: %s", s.Wait, s.hide(err.Error()))

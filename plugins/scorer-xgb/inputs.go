@@ -75,7 +75,7 @@ func listCategories(features []xgboost.Feature, name string, listed []any) error
 		return errors.New("expected all text or all numbers; put each category in quotes")
 	}
 	stored := len(f.Texts) + len(f.Numbers)
-	if stored > 0 && (stored != len(listed) || !f.Garbled && !(slices.Equal(texts, f.Texts) && slices.Equal(numbers, f.Numbers))) {
+	if stored > 0 && (stored != len(listed) || !f.Garbled && (!slices.Equal(texts, f.Texts) || !slices.Equal(numbers, f.Numbers))) {
 		return fmt.Errorf("the list differs from the %d categories that the model stores", stored)
 	}
 	f.Texts, f.Numbers, f.Garbled = texts, numbers, false

@@ -120,7 +120,7 @@ func (m *Model) findFeatures() (features, textual []string, err error) {
 	}
 	infer := features == nil && (unnamed != nil || forRatio)
 	onlyColumns := !slices.ContainsFunc(m.scorers(), func(p *plugin) bool { return p.Columns == nil })
-	if !infer && (len(features) == 0 || !(undescribed || onlyColumns || m.Config.Features != nil)) {
+	if !infer && (len(features) == 0 || (!undescribed && !onlyColumns && m.Config.Features == nil)) {
 		return features, nil, nil
 	}
 	data := m.Config.Tables()

@@ -72,8 +72,8 @@ func mapping(entries []entry) string {
 	return "{" + strings.Join(items, ", ") + "}"
 }
 
-func (d *draft) data(one *data, pathKey string, lead ...entry) string {
-	entries := append(lead, entry{pathKey, scalar(one.path)})
+func (d *draft) data(one *data, pathKey string, entries ...entry) string {
+	entries = append(entries, entry{pathKey, scalar(one.path)})
 	if one.site != "" {
 		entries = append(entries, entry{"where", mapping([]entry{{d.siteColumn, scalar(one.site)}})})
 	}

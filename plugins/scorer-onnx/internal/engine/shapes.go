@@ -31,7 +31,7 @@ func shapeOperators() map[string]operator {
 			return func(in inputs) *tensor {
 				rank := len(in[0].Shape)
 				var sizes []float64
-				for _, size := range in[0].Shape[clamp(n.Int("start", 0), rank, 0, rank):clamp(n.Int("end", rank), rank, 0, rank)] {
+				for _, size := range in[0].Shape[clamp(n.Int("start", 0), rank):clamp(n.Int("end", rank), rank)] {
 					sizes = append(sizes, float64(size))
 				}
 				return model.New(model.Int64, []int{len(sizes)}, sizes)
@@ -58,11 +58,11 @@ func index(position, size int) int {
 }
 
 // clamp is like index, but holds the position within bounds.
-func clamp(position, size, low, high int) int {
+func clamp(position, size int) int {
 	if position < 0 {
 		position += size
 	}
-	return min(max(position, low), high)
+	return min(max(position, 0), size)
 }
 
 func strides(shape []int) []int {
@@ -126,7 +126,7 @@ func reshaped(t *tensor, shape []int) *tensor {
 }
 
 func flatten(t *tensor, axis int) *tensor {
-	axis = clamp(axis, len(t.Shape), 0, len(t.Shape))
+	axis = clamp(axis, len(t.Shape))
 	return reshaped(t, []int{model.Count(t.Shape[:axis]), model.Count(t.Shape[axis:])})
 }
 
@@ -259,7 +259,7 @@ func slice(n *node) kernel {
 			if pace < 1 {
 				fail("steps below 1 are not supported")
 			}
-			from, to := clamp(start, shape[axis], 0, shape[axis]), clamp(ends[i], shape[axis], 0, shape[axis])
+			from, to := clamp(start, shape[axis]), clamp(ends[i], shape[axis])
 			offset, shape[axis], steps[axis] = offset+from*steps[axis], max(0, (to-from+pace-1)/pace), steps[axis]*pace
 		}
 		return take(in[0], shape, walk(shape, steps, offset))

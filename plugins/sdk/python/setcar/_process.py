@@ -62,7 +62,7 @@ def _span(name: str, context: grpc.ServicerContext) -> AbstractContextManager[ob
         return nullcontext()
     from opentelemetry import propagate, trace
 
-    parent = propagate.extract({key: value for key, value in context.invocation_metadata()})
+    parent = propagate.extract({item[0]: item[1] for item in context.invocation_metadata()})
     return trace.get_tracer("setcar").start_as_current_span(name, parent, trace.SpanKind.SERVER, record_exception=False)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _plugin_pb2 as pb
 from . import _rows
-from ._process import UnknownFitError, digest, read_config, serve
+from ._process import Method, UnknownFitError, digest, read_config, serve
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class _Service:
         return pb.ReleaseResponse()
 
     def serve(self) -> None:
-        methods = {
+        methods: dict[str, Method] = {
             "Open": (self.open, pb.OpenRequest, pb.OpenRatioEstimatorResponse),
             "Fit": (self.fit, pb.FitRequest, pb.FitResponse),
             "Ratios": (self.ratios, pb.RatiosRequest, pb.RatiosResponse),
@@ -131,7 +131,7 @@ def serve_ratio(
 
         def odds(sample: Sample) -> ArrayLike:
             p = np.clip(np.asarray(classifier.predict_proba(sample.x), dtype=np.float64)[:, 1], 1e-9, 1 - 1e-9)
-            return p / (1 - p)
+            return np.asarray(p / (1 - p))
 
         return odds
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _plugin_pb2 as pb
 from . import _rows, _sklearn
-from ._process import Config, digest, read_config, serve
+from ._process import Config, Method, digest, read_config, serve
 
 
 class Classifier(Protocol):
@@ -74,14 +74,16 @@ class _Service:
         rows = request.batch.rows
         probabilities = _rows.numbers(self.predict(_rows.features(request.batch, self.frame)), rows, "probabilities")
         if probabilities.size == rows:
-            raise ValueError("expected a probability for each class, and got one value a row; return [1 - p, p] for two")
+            raise ValueError(
+                "expected a probability for each class, and got one value a row; return [1 - p, p] for two"
+            )
         return pb.ScoreResponse(probabilities=_rows.pack(probabilities))
 
 
 def serve_scorer_from(load: Callable[[Config], Scorer], *, threads: int = 1) -> None:
     """Serve the scorer that `load` makes from the configuration. Up to `threads` calls run at once."""
     service = _Service(load)
-    methods = {
+    methods: dict[str, Method] = {
         "Open": (service.open, pb.OpenRequest, pb.OpenScorerResponse),
         "Score": (service.score, pb.ScoreRequest, pb.ScoreResponse),
     }
