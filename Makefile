@@ -1,4 +1,6 @@
 export CGO_ENABLED := 0
+# With the flag that releases have, all builds share one cache.
+export GOFLAGS += -trimpath
 
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI := .cache/tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
@@ -6,8 +8,10 @@ VENV := .cache/venv
 PY := $(VENV)/main/bin
 SDK := plugins/sdk/python/setcar
 LISTEN ?= 127.0.0.1:8080
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+FUZZTIME ?= 30s
 
-.PHONY: build run test lint interop study fixtures generate clean
+.PHONY: build run test lint interop bench fuzz dist study fixtures generate clean
 
 # Puts every executable in bin/.
 build:
@@ -35,7 +39,21 @@ lint: $(GOLANGCI) venv-main
 # Tests against real libraries, servers and clients.
 interop: build venv-main venv-xgboost-fixtures venv-exporters venv-mlserver venv-kserve venv-mlflow
 	$(VENV)/uv/bin/uv pip install --quiet --python $(VENV)/main --no-deps --reinstall plugins/sdk/python
-	$(PY)/pytest interop
+	$(PY)/pytest interop $(PYTEST_FLAGS)
+
+# Runs Setcar beside its peers, and prints the ratios. It needs Linux, wrk and a C compiler.
+bench: build venv-bench venv-exporters venv-mlserver
+	go build -o .cache/bench/ ./bench/...
+	PYTHONPATH=interop $(VENV)/bench/bin/python bench/run.py $(BENCH_FLAGS)
+
+# Fuzzes each parser in turn. `make test` runs only their seeds.
+fuzz:
+	@grep -ro --include='*_test.go' '^func Fuzz[A-Za-z]*' internal plugins sidecar | while IFS=' :' read -r file _ name; do \
+		echo "$$name in $$file"; go test "./$$(dirname $$file)" -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s || exit; done
+
+# Puts an archive for each platform in dist/.
+dist:
+	deploy/dist.sh $(PLATFORMS)
 
 # DATA is the folder of the public data sets. Without it only the simulations run, and docs/ stays as it is.
 study: build
@@ -61,7 +79,7 @@ generate: venv-main
 	sed -i '/import runtime_version/d; /^_runtime_version.Validate/,/^)/d' $(SDK)/_plugin_pb2.py
 
 clean:
-	rm -rf bin .cache
+	rm -rf bin dist .cache
 
 venv-%:
 	@interop/venv.sh $*

@@ -92,7 +92,8 @@ func (o *PredictOptions) predict(ctx context.Context, w io.Writer, run *once, as
 		}
 		want.Keep, keptAs = append(want.Keep, column), append(keptAs, name)
 	}
-	format, err := output.NewFormat(o.Format, run.Plan, output.Shape{Alphas: alphas, Several: len(alphas) > 1, PValues: o.PValues}, o.Explain, keptAs)
+	shape := output.Shape{Alphas: alphas, Several: len(alphas) > 1, PValues: o.PValues, Audit: run.Config.Feedback.Audit}
+	format, err := output.NewFormat(o.Format, run.Plan, shape, o.Explain, keptAs)
 	if err != nil {
 		return usageError{err}
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net"
 	"net/http"
@@ -12,10 +13,13 @@ import (
 	"time"
 
 	"github.com/setcar/setcar/internal/telemetry"
+	"github.com/setcar/setcar/sidecar/internal/config"
 	"github.com/setcar/setcar/sidecar/internal/httpapi"
 	"github.com/setcar/setcar/sidecar/internal/live"
 	"github.com/setcar/setcar/sidecar/internal/logging"
+	"github.com/setcar/setcar/sidecar/internal/metrics"
 	"github.com/setcar/setcar/sidecar/internal/model"
+	"github.com/setcar/setcar/sidecar/internal/store"
 )
 
 // drainTime is how long requests in flight get to finish. Kubernetes waits 30 seconds by default.
@@ -28,7 +32,7 @@ type ServeOptions struct {
 	Listen string
 	// LogFormat is text, the default, or json.
 	LogFormat string
-	// Reload, if set, causes all models to be reloaded each time that it receives.
+	// Reload, if set, causes all models and the TLS certificate to be reloaded each time that it receives.
 	Reload <-chan os.Signal
 	// OnReady, if set, is called with the address once requests are being answered.
 	OnReady func(net.Addr)
@@ -49,33 +53,65 @@ func Serve(ctx context.Context, o ServeOptions) error {
 		return usageError{err}
 	}
 	// The address is taken first, so that a busy one does not cost a calibration.
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", cmp.Or(o.Listen, file.Listen))
+	tcp, err := new(net.ListenConfig).Listen(ctx, "tcp", cmp.Or(o.Listen, file.Server.Listen))
 	if err != nil {
 		return fmt.Errorf("%w; choose another address with --listen", err)
 	}
-	defer listener.Close()
+	defer tcp.Close()
+	listener, err := httpapi.NewListener(tcp, &file.Server)
+	if err != nil {
+		return err
+	}
 	stopTracing, err := telemetry.Start(ctx, "setcar")
 	if err != nil {
 		return err
 	}
 	defer stopTracing()
-	models, err := live.Open(ctx, file, o.Model, model.Env{Log: log, Progress: o.Stderr})
-	if ctx.Err() != nil && err != nil {
-		return nil
-	}
+	measured, err := metrics.New(ctx)
 	if err != nil {
 		return err
 	}
-	defer models.Close()
-
-	server := &http.Server{
-		Handler:           httpapi.New(models, log),
-		ReadHeaderTimeout: 10 * time.Second,
-		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	defer measured.Close()
+	db, err := openStore(ctx, &file.Server, log)
+	if err != nil {
+		return unlessStopped(ctx, err)
 	}
+	defer db.Close()
+	models, err := live.Open(ctx, file, o.Model, model.Env{Log: log, Progress: o.Stderr, OnRestarts: measured.Restarted}, db)
+	if err != nil {
+		return unlessStopped(ctx, err)
+	}
+	defer models.Close()
+	if err := measured.Watch(models); err != nil {
+		return err
+	}
+	if !listener.Loopback() && file.Server.AdminTokens == nil {
+		log.Warn("feedback and reload are off, since the address is not loopback and auth.admin_token is not set")
+	}
+	return o.run(ctx, listener, listener.NewServer(httpapi.New(models, &file.Server, listener.Loopback(), measured, log), log), models, log)
+}
+
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		err = nil
+	}
+	return err
+}
+
+// openStore goes on without a store only where none was asked for, none exists, and none can be made.
+func openStore(ctx context.Context, settings *config.Server, log *slog.Logger) (*store.Store, error) {
+	db, err := store.Open(ctx, settings.Store)
+	if _, absent := os.Stat(settings.Store); err != nil && !settings.StoreGiven && errors.Is(absent, fs.ErrNotExist) {
+		log.Warn("feedback is off; set store to a path that can be written", "error", err)
+		return store.None(fmt.Errorf("%w; set store to a path that can be written", err)), nil
+	}
+	return db, err
+}
+
+func (o *ServeOptions) run(ctx context.Context, listener *httpapi.Listener, server *http.Server, models *live.Models, log *slog.Logger) error {
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
-	log.Info("serving", "url", "http://"+listener.Addr().String())
+	log.Info("serving", "url", listener.URL())
 	if o.OnReady != nil {
 		o.OnReady(listener.Addr())
 	}
@@ -84,8 +120,8 @@ func Serve(ctx context.Context, o ServeOptions) error {
 		case err := <-failed:
 			return err
 		case <-o.Reload:
-			if err := models.ReloadAll(ctx); err != nil {
-				log.Error("not every model was reloaded", "error", err)
+			if err := errors.Join(listener.ReadCertificate(), models.ReloadAll(ctx)); err != nil {
+				log.Error("not everything was reloaded", "error", err)
 			}
 		case <-ctx.Done():
 			log.Info("draining")

@@ -12,9 +12,11 @@ import (
 
 	"github.com/setcar/setcar/internal/telemetry"
 	"github.com/setcar/setcar/sidecar/internal/config"
+	"github.com/setcar/setcar/sidecar/internal/feedback"
 	"github.com/setcar/setcar/sidecar/internal/logging"
 	"github.com/setcar/setcar/sidecar/internal/model"
 	"github.com/setcar/setcar/sidecar/internal/output"
+	"github.com/setcar/setcar/sidecar/internal/store"
 )
 
 // ErrUsage is in an error that blames the caller's options rather than a file or a plugin.
@@ -53,7 +55,7 @@ type once struct {
 
 func (o *once) note(text string) { o.log.Warn(text) }
 
-// with calibrates the chosen model, reports its warnings, and runs the command.
+// with calibrates the chosen model, on its stored feedback too, reports its warnings, and runs the command.
 func (o Options) with(ctx context.Context, command func(context.Context, *once) error) error {
 	file, err := o.load()
 	if err != nil {
@@ -73,12 +75,20 @@ func (o Options) withFile(ctx context.Context, file *config.File, command func(c
 	}
 	defer stopTracing()
 	run := &once{log: logging.Plain(o.stderr())}
+	db, err := store.OpenExisting(ctx, file.Server.Store)
+	if err != nil {
+		return err
+	}
+	snapshot, err := db.Latest(ctx, c.Name, c.Feedback.Window)
+	if err := errors.Join(err, db.Close()); err != nil {
+		return err
+	}
 	m, err := model.Open(ctx, file, c, model.Env{Log: run.log, Progress: o.Stderr})
 	if err != nil {
 		return err
 	}
 	defer m.Close()
-	if run.Calibrated, err = m.Calibrate(ctx, nil); err != nil {
+	if run.Calibrated, err = feedback.NewLearner(m, nil, run.log).Calibrate(ctx, snapshot); err != nil {
 		return err
 	}
 	for _, warning := range run.Status.Warnings {

@@ -32,6 +32,7 @@ const (
 	givesNaN
 	givesOne
 	refuses
+	waits // until there is a file called go
 )
 
 func appendTo(name, line string) {
@@ -102,6 +103,11 @@ func (u *userScorer) Score(_ context.Context, batch *sdk.Batch) (probabilities [
 			probabilities = append(probabilities, 1)
 		case refuses:
 			return nil, &sdk.RowError{Row: row, Feature: "p1", Message: "out of range"}
+		case waits:
+			for _, err := os.Stat("go"); err != nil; _, err = os.Stat("go") {
+				time.Sleep(10 * time.Millisecond)
+			}
+			probabilities = append(probabilities, 0.5, 0.5)
 		default:
 			probabilities = append(probabilities, math.Pow(x, power), 1-math.Pow(x, power))
 		}

@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 
+	metrics "go.opentelemetry.io/proto/otlp/collector/metrics/v1"
 	collector "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
@@ -24,11 +25,29 @@ type span struct {
 	pid                     int64
 }
 
-// receiver is the OTLP trace service, over gRPC and HTTP.
+// receiver is the OTLP trace and metrics services, over gRPC and HTTP.
 type receiver struct {
 	collector.UnimplementedTraceServiceServer
 	mu    sync.Mutex
 	spans []span
+
+	metrics metricReceiver
+}
+
+type metricReceiver struct {
+	metrics.UnimplementedMetricsServiceServer
+	names sync.Map
+}
+
+func (r *metricReceiver) Export(_ context.Context, request *metrics.ExportMetricsServiceRequest) (*metrics.ExportMetricsServiceResponse, error) {
+	for _, origin := range request.GetResourceMetrics() {
+		for _, scope := range origin.GetScopeMetrics() {
+			for _, m := range scope.GetMetrics() {
+				r.names.Store(m.GetName(), true)
+			}
+		}
+	}
+	return &metrics.ExportMetricsServiceResponse{}, nil
 }
 
 func (r *receiver) Export(_ context.Context, request *collector.ExportTraceServiceRequest) (*collector.ExportTraceServiceResponse, error) {
@@ -52,10 +71,13 @@ func (r *receiver) Export(_ context.Context, request *collector.ExportTraceServi
 
 func (r *receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	var export collector.ExportTraceServiceRequest
-	if body, err := io.ReadAll(request.Body); request.URL.Path == "/v1/traces" && (err != nil || proto.Unmarshal(body, &export) != nil) {
+	var measured metrics.ExportMetricsServiceRequest
+	into := map[string]proto.Message{"/v1/traces": &export, "/v1/metrics": &measured}[request.URL.Path]
+	if body, err := io.ReadAll(request.Body); into == nil || err != nil || proto.Unmarshal(body, into) != nil {
 		w.WriteHeader(http.StatusBadRequest)
 	}
 	_, _ = r.Export(request.Context(), &export)
+	_, _ = r.metrics.Export(request.Context(), &measured)
 }
 
 func (r *receiver) listen(t *testing.T, protocol string) string {
@@ -70,6 +92,7 @@ func (r *receiver) listen(t *testing.T, protocol string) string {
 	}
 	server := grpc.NewServer()
 	collector.RegisterTraceServiceServer(server, r)
+	metrics.RegisterMetricsServiceServer(server, &r.metrics)
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)
 	return "http://" + listener.Addr().String()
@@ -95,5 +118,9 @@ func TestOneTraceRunsFromTheCallerIntoThePlugin(t *testing.T) {
 			equal(t, name+" being in the sidecar's process", parent.pid == int64(s.PID()), i < 2)
 		}
 		r.mu.Unlock()
+		for _, name := range []string{"setcar.request.duration", "setcar.set.size", "setcar.effective.sample.size"} {
+			_, sent := r.metrics.names.Load(name)
+			equal(t, protocol+": "+name+" being sent", sent, true)
+		}
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -20,8 +19,13 @@ var Bin string
 
 // Root returns the folder of the checkout.
 func Root() string {
-	_, self, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(self), "..", "..")
+	dir, _ := os.Getwd() // a test runs in its package's folder
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+	}
+	return dir
 }
 
 // Main builds every executable, runs the tests and removes the executables again.
@@ -64,6 +68,10 @@ func Example(t testing.TB, name string) *Dir {
 	t.Helper()
 	d := New(t)
 	d.Must(os.CopyFS(d.Path, os.DirFS(filepath.Join(Root(), "examples", name))))
+	stores, _ := filepath.Glob(filepath.Join(d.Path, "setcar.db*")) // from a run of the example
+	for _, store := range stores {
+		d.Must(os.Remove(store))
+	}
 	return d
 }
 

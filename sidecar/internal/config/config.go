@@ -22,8 +22,7 @@ const maxSize = 16 << 20
 type File struct {
 	Path      string // as the user gave it
 	Dir       string // absolute
-	Listen    string
-	Store     string
+	Server    Server
 	PluginDir string
 	Models    []*Model
 	// Notes say what had to be assumed to read the file.
@@ -42,7 +41,6 @@ func Load(path string) (*File, error) {
 
 // Parse fills the file from a text, as if that stood at f.Path.
 func (f *File) Parse(text string) (err error) {
-	f.Listen = "127.0.0.1:8080"
 	if f.Dir, err = filepath.Abs(filepath.Dir(f.Path)); err != nil {
 		return err
 	}
@@ -92,21 +90,11 @@ func (f *File) decode(root node) error {
 			return err
 		})
 	}
-	err := root.fields(
-		field{"listen", text(&f.Listen)},
-		field{"store", text(&f.Store)},
-		field{"plugin_dir", f.path(&f.PluginDir)},
-		field{"models", models},
-	)
+	err := root.fields(append(f.serverFields(), field{"plugin_dir", f.path(&f.PluginDir)}, field{"models", models})...)
 	if err == nil && len(f.Models) == 0 {
 		return root.errorf("there are no models; list at least one under models")
 	}
 	return err
-}
-
-// SameServer reports whether two files agree on what a running sidecar cannot change.
-func (f *File) SameServer(other *File) bool {
-	return f.Listen == other.Listen && f.Store == other.Store
 }
 
 // Resolve returns a path of the configuration as this process can open it.

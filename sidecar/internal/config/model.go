@@ -37,6 +37,7 @@ type Model struct {
 	Guard                    *float64
 	RAPSPenalty              float64
 	RAPSFreeRanks            int
+	Feedback                 Feedback
 
 	lines map[string]int
 }
@@ -71,7 +72,7 @@ func (f *File) decodeModel(name, n node) (*Model, error) {
 		Name: name.Value, At: name.position(), Alpha: label.Uniform(0.1),
 		Ratio:   NewPlugin(name.position(), "ratio-clf"),
 		Combine: "pool", Score: "lac", Coverage: "class", RAPSPenalty: 0.01, RAPSFreeRanks: 1,
-		lines: map[string]int{},
+		Feedback: Feedback{MinLabels: 30}, lines: map[string]int{},
 	}
 	fields := append(m.Reading.fields(),
 		field{"classes", names(&m.Classes)},
@@ -93,6 +94,7 @@ func (f *File) decodeModel(name, n node) (*Model, error) {
 			return n.fields(field{"penalty", number(&m.RAPSPenalty, 0, 1000)}, field{"free_ranks", number(&m.RAPSFreeRanks, 0, math.MaxInt32)})
 		}},
 		field{"coverage", choice(&m.Coverage, "class", "marginal")},
+		field{"feedback", m.Feedback.decode},
 	)
 	if err := n.fields(fields...); err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"os"
 	"slices"
 	"strings"
 
@@ -21,11 +22,6 @@ import (
 	"github.com/setcar/setcar/sidecar/internal/rows"
 )
 
-const (
-	maxBody = 32 << 20
-	maxRows = 100_000
-)
-
 // pathParam returns a part of the path, which echo leaves escaped if the caller's escaping is unusual.
 func pathParam(c echo.Context, name string) string {
 	if plain, err := url.PathUnescape(c.Param(name)); err == nil && c.Request().URL.RawPath != "" {
@@ -34,12 +30,14 @@ func pathParam(c echo.Context, name string) string {
 	return c.Param(name)
 }
 
-// readBody returns the request's body, unpacked.
-func (a *api) readBody(c echo.Context) (body []byte, err error) {
+// readBody returns the request's body, unpacked, and admits the request.
+func (c *call) readBody() (body []byte, err error) {
 	r := c.Request()
-	tooLarge := echo.NewHTTPError(http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than the limit of %d MiB", maxBody>>20))
-	if r.ContentLength > maxBody {
-		return nil, tooLarge
+	switch {
+	case r.ContentLength > c.Body:
+		return nil, c.tooLarge()
+	case c.requests.Load() >= int64(c.Concurrent):
+		return nil, c.busy()
 	}
 	var in io.Reader = r.Body
 	switch encoding := strings.ToLower(r.Header.Get(echo.HeaderContentEncoding)); encoding {
@@ -51,16 +49,44 @@ func (a *api) readBody(c echo.Context) (body []byte, err error) {
 	default:
 		return nil, echo.NewHTTPError(http.StatusUnsupportedMediaType, "Content-Encoding "+suggest.Quote(encoding)+" is not supported; use gzip or deflate")
 	}
-	if err == nil {
-		body, err = io.ReadAll(io.LimitReader(in, maxBody+1))
+	// Memory is taken as the bytes come, since a length is cheap to declare.
+	for room := int(min(max(r.ContentLength+1, 512), 16<<10)); err == nil; room = min(2*room, int(c.Body)+1) {
+		if err := c.take(perBodyByte * (room - len(body))); err != nil {
+			return nil, err
+		}
+		for body = append(make([]byte, 0, room), body...); len(body) < room && err == nil; {
+			var n int
+			n, err = in.Read(body[len(body):room])
+			body = body[:len(body)+n]
+		}
+		if int64(len(body)) > c.Body {
+			return nil, c.tooLarge()
+		}
 	}
-	if err != nil {
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return nil, echo.NewHTTPError(http.StatusRequestTimeout, fmt.Sprintf("the request did not arrive within %v (limits.client_timeout)", c.ClientTimeout))
+	case !errors.Is(err, io.EOF):
 		return nil, rows.Errorf("the body could not be read: %w", err)
 	}
-	if len(body) > maxBody {
-		return nil, tooLarge
+	return body, c.admit()
+}
+
+func (c *call) tooLarge() error {
+	return echo.NewHTTPError(http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than the limit of %s (limits.body)", size(c.Body)))
+}
+
+// readObject reads a body with the named members.
+func (c *call) readObject(names []string, values ...*gjson.Result) error {
+	body, err := c.readBody()
+	if err != nil {
+		return err
 	}
-	return body, nil
+	object, err := parseObject(body)
+	if err != nil {
+		return err
+	}
+	return members(object, names, values...)
 }
 
 // parseObject checks that a body is one JSON object.

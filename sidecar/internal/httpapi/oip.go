@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"bytes"
 	"errors"
 	"net/http"
 	"slices"
@@ -12,14 +13,13 @@ import (
 	"github.com/setcar/setcar/internal/jsontext"
 	"github.com/setcar/setcar/internal/oip"
 	"github.com/setcar/setcar/internal/version"
-	"github.com/setcar/setcar/sidecar/internal/live"
 	"github.com/setcar/setcar/sidecar/internal/pipeline"
 	"github.com/setcar/setcar/sidecar/internal/rows"
 )
 
 // The routes under /v2 are the Open Inference Protocol, with Triton's extension for binary tensors.
 
-func serverMetadata(c echo.Context) error {
+func (c *call) serverMetadata() error {
 	return c.JSON(http.StatusOK, echo.Map{"name": "setcar", "version": version.String(), "extensions": []string{"binary_tensor_data"}})
 }
 
@@ -30,8 +30,8 @@ type port struct {
 }
 
 // modelMetadata offers one matrix if all inputs are numbers, and else a tensor for each. Requests may use either.
-func modelMetadata(c echo.Context, m *live.Model) error {
-	status := m.Status()
+func (c *call) modelMetadata() error {
+	status := c.model.Status()
 	var inputs, outputs []port
 	var names, classes []string
 	for _, in := range status.Inputs {
@@ -43,17 +43,17 @@ func modelMetadata(c echo.Context, m *live.Model) error {
 	for _, class := range status.Classes {
 		classes = append(classes, class.Name)
 	}
-	for _, o := range oipOutputs {
+	for _, o := range oipOutputs[:usualOutputs] {
 		outputs = append(outputs, o.port(o.name, -1, len(classes)))
 	}
 	return c.JSON(http.StatusOK, echo.Map{
-		"name": m.Name, "versions": []string{"1"}, "platform": "setcar", "inputs": inputs, "outputs": outputs,
+		"name": status.Model, "versions": []string{"1"}, "platform": "setcar", "inputs": inputs, "outputs": outputs,
 		"parameters": echo.Map{"features": names, "classes": classes, "calibration": status.ID},
 	})
 }
 
-func (a *api) infer(c echo.Context, m *live.Model) error {
-	body, err := a.readBody(c)
+func (c *call) infer() error {
+	body, err := c.readBody()
 	if err != nil {
 		return err
 	}
@@ -69,12 +69,13 @@ func (a *api) infer(c echo.Context, m *live.Model) error {
 	if err != nil {
 		return err
 	}
-	v, err := m.Acquire(c.Request().Context())
-	if err != nil {
+	if err := c.acquire(); err != nil {
 		return err
 	}
-	defer v.Release()
-
+	v := c.version
+	if err := c.take(perElement * (bytes.Count(body, []byte(",")) + min(len(binary), c.Rows*len(v.Schema.Names)))); err != nil {
+		return err
+	}
 	var options pipeline.Options
 	var alphas [][]float64
 	parameters := request.Get("parameters")
@@ -89,11 +90,11 @@ func (a *api) infer(c echo.Context, m *live.Model) error {
 	if len(alphas) > 1 {
 		return rows.Errorf("alpha: this protocol takes one; the output p_values gives the set for any other")
 	}
-	frame, err := v.Schema.FromTensors(request.Get("inputs"), binary, maxRows)
+	frame, err := v.Schema.FromTensors(request.Get("inputs"), binary, c.Rows)
 	if err != nil {
 		return err
 	}
-	predictions, err := a.answer(c.Request().Context(), v, frame, options)
+	predictions, err := c.answer(frame, options, alphas)
 	if err != nil {
 		return err
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/setcar/setcar/internal/suggest"
 	"github.com/setcar/setcar/plugins/sdk/pluginv1"
 	"github.com/setcar/setcar/sidecar/internal/model"
+	"github.com/setcar/setcar/sidecar/internal/output"
 	"github.com/setcar/setcar/sidecar/internal/pipeline"
 	"github.com/setcar/setcar/sidecar/internal/rows"
 )
@@ -50,10 +51,20 @@ var oipOutputs = []oipOutput{
 		return mask
 	}},
 	{"p_values", "p_values", "FP64", func(r *oipReply) any { return r.predictions.PValues }},
+	{"audit", "audit", "BOOL", func(r *oipReply) any {
+		drawn := make([]bool, r.predictions.Rows)
+		for row := range drawn {
+			drawn[row] = output.Audited(r.version.Config.Feedback.Audit)
+		}
+		return drawn
+	}},
 }
 
+// usualOutputs is how many of the outputs come without being asked for.
+const usualOutputs = 4
+
 func (o *oipOutput) port(name string, rows, classes int) port {
-	if o.datatype == oip.Bytes {
+	if o.name == "label" || o.name == "audit" {
 		return port{name, o.datatype, []int{rows}}
 	}
 	return port{name, o.datatype, []int{rows, classes}}
@@ -68,7 +79,7 @@ type wantedOutput struct {
 func wantedOutputs(asked gjson.Result, binary bool) (wanted []wantedOutput, err error) {
 	var names []string
 	for i, o := range oipOutputs {
-		if names = append(names, o.name); len(asked.Array()) == 0 {
+		if names = append(names, o.name); len(asked.Array()) == 0 && i < usualOutputs {
 			wanted = append(wanted, wantedOutput{&oipOutputs[i], o.name, binary})
 		}
 	}

@@ -1,9 +1,9 @@
 package httpapi
 
 import (
-	"context"
 	"errors"
 	"net/http"
+	"strings"
 
 	"github.com/labstack/echo/v4"
 	"github.com/tidwall/gjson"
@@ -12,8 +12,6 @@ import (
 
 	"github.com/setcar/setcar/sidecar/internal/host"
 	"github.com/setcar/setcar/sidecar/internal/label"
-	"github.com/setcar/setcar/sidecar/internal/live"
-	"github.com/setcar/setcar/sidecar/internal/model"
 	"github.com/setcar/setcar/sidecar/internal/output"
 	"github.com/setcar/setcar/sidecar/internal/pipeline"
 	"github.com/setcar/setcar/sidecar/internal/rows"
@@ -24,45 +22,33 @@ const maxAlphas = 100
 // predictFields ends with what clients of TensorFlow Serving send, and the sidecar has no use for.
 var predictFields = []string{"instances", "alpha", "p_values", "explain", "combine", "signature_name"}
 
-func (a *api) predict(c echo.Context, m *live.Model) error {
-	body, err := a.readBody(c)
-	if err != nil {
-		return err
-	}
-	object, err := parseObject(body)
-	if err != nil {
-		return err
-	}
+func (c *call) predict() error {
 	var instances, alpha, pValues, explain, combine gjson.Result
-	if err := members(object, predictFields, &instances, &alpha, &pValues, &explain, &combine); err != nil {
+	if err := c.readObject(predictFields, &instances, &alpha, &pValues, &explain, &combine); err != nil {
 		return err
 	}
-	if !instances.IsArray() {
-		return rows.Errorf("instances must be a list of rows")
-	}
-	v, err := m.Acquire(c.Request().Context())
-	if err != nil {
+	if err := c.acquire(); err != nil {
 		return err
 	}
-	defer v.Release()
-
+	v := c.version
 	var options pipeline.Options
-	shape := output.Shape{Several: alpha.IsArray()}
+	shape := output.Shape{Several: alpha.IsArray(), Audit: v.Config.Feedback.Audit}
 	if err := errors.Join(
 		readAlphas(alpha, v.Plan, &shape.Alphas), readCombine(combine, &options.Combine),
 		readFlag("p_values", pValues, &shape.PValues), readFlag("explain", explain, &options.Explain),
 	); err != nil {
 		return err
 	}
-	frame, err := v.Schema.FromJSON(instances)
+	frame, err := c.readInstances(instances)
 	if err != nil {
 		return err
 	}
-	predictions, err := a.answer(c.Request().Context(), v, frame, options)
+	predictions, err := c.answer(frame, options, shape.Alphas)
 	if err != nil {
 		return err
 	}
-	reply := append(append([]byte(`{"calibration":"`), v.Status.ID...), `","predictions":[`...)
+	reply := make([]byte, 0, 128+64*len(predictions.Probabilities))
+	reply = append(append(append(reply, `{"calibration":"`...), v.Status.ID...), `","predictions":[`...)
 	writer := output.NewJSON(v.Plan)
 	for row := range predictions.Rows {
 		if row > 0 {
@@ -73,12 +59,39 @@ func (a *api) predict(c echo.Context, m *live.Model) error {
 	return c.Blob(http.StatusOK, echo.MIMEApplicationJSON, append(reply, "]}\n"...))
 }
 
+func (c *call) readInstances(instances gjson.Result) (*rows.Frame, error) {
+	if !instances.IsArray() {
+		return nil, rows.Errorf("instances must be a list of rows")
+	}
+	if err := c.take(perValue * strings.Count(instances.Raw, ",")); err != nil {
+		return nil, err
+	}
+	return c.version.Schema.FromJSON(instances, c.Rows)
+}
+
+// takeRows reserves the memory to predict a frame, for a reply with that many numbers for each row and class.
+func (c *call) takeRows(frame *rows.Frame, lists int) error {
+	plan := c.version.Plan
+	return c.take(frame.Rows * len(plan.Classes.Names) * (perOutput*lists + 8*len(plan.Sources)))
+}
+
 // answer predicts a request's rows, whatever its protocol.
-func (a *api) answer(ctx context.Context, v *model.Calibrated, frame *rows.Frame, options pipeline.Options) (*pipeline.Predictions, error) {
-	if span := trace.SpanFromContext(ctx); span.IsRecording() {
+func (c *call) answer(frame *rows.Frame, options pipeline.Options, alphas [][]float64) (*pipeline.Predictions, error) {
+	v, lists := c.version, 1+len(alphas)
+	if options.Explain {
+		lists += len(v.Plan.Sources)
+	}
+	if err := c.takeRows(frame, lists); err != nil {
+		return nil, err
+	}
+	if span := trace.SpanFromContext(c.ctx()); span.IsRecording() {
 		span.SetAttributes(attribute.String("setcar.model", v.Status.Model), attribute.String("setcar.calibration", v.Status.ID), attribute.Int("setcar.rows", frame.Rows))
 	}
-	return v.Calibration.Predict(host.Prompt(ctx), pipeline.NewData(frame), options)
+	predictions, err := v.Calibration.Predict(host.Prompt(c.ctx()), pipeline.NewData(frame), options)
+	if err == nil {
+		c.metrics.Predicted(c.ctx(), v.Status.Model, predictions, alphas[0])
+	}
+	return predictions, err
 }
 
 func readFlag(name string, value gjson.Result, to *bool) error {

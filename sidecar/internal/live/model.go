@@ -10,8 +10,11 @@ import (
 	"time"
 
 	"github.com/setcar/setcar/sidecar/internal/config"
+	"github.com/setcar/setcar/sidecar/internal/feedback"
 	"github.com/setcar/setcar/sidecar/internal/host"
 	"github.com/setcar/setcar/sidecar/internal/model"
+	"github.com/setcar/setcar/sidecar/internal/monitor"
+	"github.com/setcar/setcar/sidecar/internal/store"
 )
 
 // staleWait is how long a request waits for a calibration that is known to be out of date to be replaced.
@@ -31,8 +34,15 @@ type Model struct {
 	current atomic.Pointer[version]
 	problem atomic.Pointer[string] // why the last reload failed
 
+	monitor                    atomic.Pointer[monitor.Report]
+	storeProblem, learnProblem atomic.Pointer[string]
+	changed                    chan struct{}
+
 	changing   sync.Mutex // held while the next version is made
 	stamps     stamps     // of the files, at the last attempt to load them
+	snapshot   *store.Snapshot
+	outcomes   []store.Outcome
+	behind     bool // the last attempt to read the feedback, or to learn from it, failed
 	life       context.Context
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -41,12 +51,13 @@ type Model struct {
 // version is a scorer with its calibration. A request uses one version from start to end.
 type version struct {
 	*model.Calibrated
-	stale    atomic.Bool
+	learner  *feedback.Learner
+	stale    *atomic.Bool // shared by the versions of one scorer
 	replaced chan struct{}
 }
 
 func start(ctx context.Context, owner *Models, file *config.File, c *config.Model) (*Model, error) {
-	m := &Model{Name: c.Name, owner: owner, log: owner.env.Log.With("model", c.Name)}
+	m := &Model{Name: c.Name, owner: owner, log: owner.env.Log.With("model", c.Name), changed: make(chan struct{}, 1)}
 	m.life, m.stop = context.WithCancel(context.Background())
 	if err := m.replace(ctx, file, c); err != nil {
 		m.stop()
@@ -54,6 +65,7 @@ func start(ctx context.Context, owner *Models, file *config.File, c *config.Mode
 	}
 	m.background.Go(m.watchFiles)
 	m.background.Go(m.watchServers)
+	m.background.Go(m.watchFeedback)
 	return m, nil
 }
 
@@ -87,8 +99,10 @@ func (m *Model) Ready() error {
 // Status describes the calibration in force.
 func (m *Model) Status() model.Status {
 	status := m.current.Load().Status
-	if problem := m.problem.Load(); problem != nil {
-		status.Warnings = slices.Concat([]string{*problem}, status.Warnings)
+	for _, problem := range []*string{m.problem.Load(), m.learnProblem.Load(), m.storeProblem.Load(), new(m.Monitor().Warning())} {
+		if problem != nil && *problem != "" {
+			status.Warnings = slices.Concat([]string{*problem}, status.Warnings)
+		}
 	}
 	return status
 }
@@ -109,6 +123,11 @@ func (m *Model) load(ctx context.Context, file *config.File, c *config.Model) er
 	defer cancel()
 	defer context.AfterFunc(m.life, cancel)()
 
+	// Without the store, a reload goes on with the feedback last read. A start must not, since its sets would lack all of it.
+	first := m.current.Load() == nil
+	if err := m.readFeedback(ctx, c.Feedback.Window); err != nil && first {
+		return err
+	}
 	began := time.Now()
 	m.stamps = m.stamps.again()
 	opened, err := model.Open(ctx, file, c, m.owner.env)
@@ -117,8 +136,12 @@ func (m *Model) load(ctx context.Context, file *config.File, c *config.Model) er
 		return err
 	}
 	m.stamps = m.stamps.extended(opened.Files(), began)
-	calibrated, err := opened.Calibrate(ctx, nil)
-	if err != nil {
+	v := &version{learner: feedback.NewLearner(opened, m.Store(), m.log), stale: new(atomic.Bool)}
+	calibrate := v.learner.Start
+	if first {
+		calibrate = v.learner.Resume
+	}
+	if v.Calibrated, err = calibrate(ctx, m.snapshot); err != nil {
 		opened.Close()
 		m.report(err)
 		return err
@@ -126,20 +149,26 @@ func (m *Model) load(ctx context.Context, file *config.File, c *config.Model) er
 	defer opened.Release()
 	m.stamps = m.stamps.only(opened.Files())
 	m.problem.Store(nil)
-	m.install(calibrated)
-	for _, warning := range calibrated.Status.Warnings {
+	m.judge(v)
+	m.install(v)
+	for _, warning := range v.Status.Warnings {
 		m.log.Warn(warning)
 	}
 	return nil
 }
 
-func (m *Model) install(c *model.Calibrated) {
-	c.Retain()
-	if old := m.current.Swap(&version{Calibrated: c, replaced: make(chan struct{})}); old != nil {
+func (m *Model) install(v *version) {
+	v.Retain()
+	v.replaced = make(chan struct{})
+	if old := m.current.Swap(v); old != nil {
 		close(old.replaced)
 		old.Release()
 	}
-	m.log.Info("calibrated", "calibration", c.Status.ID, "basis", c.Status.Basis, "exact", c.Status.Exact, "target_rows", c.Status.Target.Labelled)
+	m.learnProblem.Store(nil)
+	m.log.Info("calibrated", "calibration", v.Status.ID, "basis", v.Status.Basis, "exact", v.Status.Exact, "target_rows", v.Status.Target.Labelled)
+	if m.StoreUp() {
+		v.learner.Save(m.life)
+	}
 }
 
 // report records why a reload failed. At the first load there is only the caller to tell.

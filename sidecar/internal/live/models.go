@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -12,6 +13,7 @@ import (
 	"github.com/setcar/setcar/internal/suggest"
 	"github.com/setcar/setcar/sidecar/internal/config"
 	"github.com/setcar/setcar/sidecar/internal/model"
+	"github.com/setcar/setcar/sidecar/internal/store"
 )
 
 // ErrNoModel is returned for a name that is not being served.
@@ -19,9 +21,10 @@ var ErrNoModel = errors.New("there is no model")
 
 // Models is all that a sidecar serves.
 type Models struct {
-	file *config.File // as it was at the start
-	only string
-	env  model.Env
+	file  *config.File // as it was at the start
+	only  string
+	env   model.Env
+	store *store.Store
 
 	models    atomic.Pointer[[]*Model]
 	reloading sync.Mutex
@@ -29,8 +32,8 @@ type Models struct {
 }
 
 // Open calibrates the file's models, or only the one named.
-func Open(ctx context.Context, file *config.File, only string, env model.Env) (*Models, error) {
-	s := &Models{file: file, only: only, env: env}
+func Open(ctx context.Context, file *config.File, only string, env model.Env, db *store.Store) (*Models, error) {
+	s := &Models{file: file, only: only, env: env, store: db}
 	s.models.Store(new([]*Model))
 	if err := s.apply(ctx, file, true); err != nil {
 		s.Close()
@@ -89,7 +92,7 @@ func (s *Models) Reload(ctx context.Context, m *Model) error {
 
 func (s *Models) reread() (*config.File, error) {
 	file, err := config.Load(s.file.Path)
-	if err == nil && !file.SameServer(s.file) {
+	if err == nil && !reflect.DeepEqual(file.Server, s.file.Server) {
 		s.env.Log.Warn("settings outside models have changed, and take effect at the next start")
 	}
 	return file, err

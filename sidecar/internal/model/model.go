@@ -24,8 +24,8 @@ type Env struct {
 	Log *slog.Logger
 	// Progress gets progress bars, if it is a terminal. It may be nil.
 	Progress io.Writer
-	// OnRestart, if set, is told of each restart of a plugin.
-	OnRestart func(model, plugin string)
+	// OnRestarts, if set, is told of a plugin's start with a count of 0, and of each restart with 1.
+	OnRestarts func(model, plugin string, count int)
 }
 
 // Model is running plugins and the rows of the data files. It lives until its last holder releases it.
@@ -151,22 +151,22 @@ type Calibrated struct {
 	Status      Status
 }
 
-// Calibrate calibrates on the data files, and on further labelled target rows, which may be nil.
-func (m *Model) Calibrate(ctx context.Context, further *pipeline.Data) (*Calibrated, error) {
+// Calibrate calibrates on the data files, and on scored feedback, which may be nil.
+func (m *Model) Calibrate(ctx context.Context, feedback *pipeline.Data, about FeedbackStatus) (*Calibrated, error) {
 	if err := m.score(ctx); err != nil {
 		return nil, err
 	}
-	if err := further.Score(ctx, len(m.Plan.Classes.Names), m.Plan.Scorers()...); err != nil {
-		return nil, err
-	}
 	in := m.Inputs
-	in.Labelled = pipeline.Join(in.Labelled, further)
+	if about.ReplacesFile {
+		in.Labelled = nil
+	}
+	in.Labelled = pipeline.Join(in.Labelled, feedback)
 	calibration, err := pipeline.Calibrate(ctx, m.Plan, in)
 	if err != nil {
 		return nil, err
 	}
 	c := &Calibrated{Model: m, Calibration: calibration}
-	c.Status = c.status(further)
+	c.Status = c.status(feedback, about)
 	return c, nil
 }
 

@@ -98,8 +98,9 @@ func (m *Model) start(ctx context.Context, p *plugin) error {
 		return nil
 	}
 	spec := &host.Spec{Plugin: p.Plugin, Dir: m.File.Dir, PluginDir: m.File.PluginDir, Classes: m.Config.Classes, Log: m.env.Log}
-	if m.env.OnRestart != nil {
-		spec.OnRestart = func(plugin string) { m.env.OnRestart(m.Config.Name, plugin) }
+	if m.env.OnRestarts != nil {
+		m.env.OnRestarts(m.Config.Name, spec.Label(), 0)
+		spec.OnRestart = func(plugin string) { m.env.OnRestarts(m.Config.Name, plugin, 1) }
 	}
 	if p.files = spec.CommandFiles(); !p.isScorer {
 		estimator, err := host.StartRatioEstimator(ctx, spec)

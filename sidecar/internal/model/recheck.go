@@ -3,6 +3,7 @@ package model
 import (
 	"context"
 	"math"
+	"slices"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
@@ -23,11 +24,28 @@ func (m *Model) RecheckInterval() (interval time.Duration) {
 	return interval
 }
 
-// Moved rescores a few calibration rows, others in each round, and reports whether a scorer now answers differently.
+// unvouched reports whether a scorer's answers could change while its fingerprint
+// stays: it is a server, or a user's program, which may read anything.
+func unvouched(p *plugin) bool { return p.Command != nil || p.scorer.Info().Volatile }
+
+// Vouched reports whether the fingerprints settle all probabilities.
+func (m *Model) Vouched() bool { return !slices.ContainsFunc(m.scorers(), unvouched) }
+
+// Moved rescores a few calibration rows, others in each round, and reports whether a server now answers differently.
 func (c *Calibrated) Moved(ctx context.Context, round int) (bool, error) {
+	return c.moved(ctx, round, func(p *plugin) bool { return p.scorer.Info().Volatile })
+}
+
+// MovedUnvouched is like Moved, for users' programs too.
+func (c *Calibrated) MovedUnvouched(ctx context.Context) (bool, error) {
+	return c.moved(ctx, 0, unvouched)
+}
+
+func (c *Calibrated) moved(ctx context.Context, round int, suspect func(*plugin) bool) (bool, error) {
 	in := c.Calibration.Inputs
-	for _, scorer := range c.Plan.Scorers() {
-		if !scorer.Info().Volatile {
+	for _, p := range c.scorers() {
+		scorer := p.scorer
+		if !suspect(p) {
 			continue
 		}
 		var fresh *pipeline.Data

@@ -19,9 +19,36 @@ type Status struct {
 	ID    string `json:"id"`
 	pipeline.Status
 	// Inputs are in the order of a row given as an array.
-	Inputs  []rows.Input   `json:"inputs"`
-	Scorers []PluginStatus `json:"scorers"`
-	Ratios  []PluginStatus `json:"ratios"`
+	Inputs   []rows.Input   `json:"inputs"`
+	Scorers  []PluginStatus `json:"scorers"`
+	Ratios   []PluginStatus `json:"ratios"`
+	Feedback FeedbackStatus `json:"feedback"`
+}
+
+// FeedbackStatus says which stored rows a calibration has learnt from.
+type FeedbackStatus struct {
+	Revision int64 `json:"revision"`
+	Stored   int   `json:"stored"`
+	Used     int   `json:"used"`
+	// Awaited is how many more rows must come before any is used.
+	Awaited int `json:"awaited"`
+	Window  int `json:"window,omitempty"`
+	// ReplacesFile says that the window is full, so the target's labelled file is no longer used.
+	ReplacesFile bool `json:"replaces_file,omitempty"`
+	// LeftOut counts the rows that no longer fit the model. The cause is that of the first.
+	LeftOut      int    `json:"left_out"`
+	LeftOutCause string `json:"left_out_cause,omitempty"`
+}
+
+func (f *FeedbackStatus) warnings() (warnings []string) {
+	if f.LeftOut > 0 {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d of the stored feedback rows do not fit this model, and are left out; feedback.left_out_cause in the status says why. Correct or delete them.", f.LeftOut))
+	}
+	if f.Awaited > 0 && f.Stored > 0 {
+		warnings = append(warnings, fmt.Sprintf("The stored feedback is not used until %d more labels have come, as feedback.min_labels sets.", f.Awaited))
+	}
+	return warnings
 }
 
 // PluginStatus describes a scorer or a ratio. It holds no settings, which may be secret.
@@ -32,8 +59,8 @@ type PluginStatus struct {
 	Sources []string `json:"sources"`
 }
 
-func (c *Calibrated) status(further *pipeline.Data) Status {
-	s := Status{Model: c.Config.Name, ID: c.id(further), Status: c.Calibration.Status(), Inputs: c.Schema.Inputs, Ratios: []PluginStatus{}}
+func (c *Calibrated) status(feedback *pipeline.Data, about FeedbackStatus) Status {
+	s := Status{Model: c.Config.Name, ID: c.id(feedback, about.ReplacesFile), Feedback: about, Status: c.Calibration.Status(), Inputs: c.Schema.Inputs, Ratios: []PluginStatus{}}
 	users := func(uses func(pipeline.Source) bool) []string {
 		names := []string{}
 		for _, source := range c.Plan.Sources {
@@ -51,12 +78,12 @@ func (c *Calibrated) status(further *pipeline.Data) Status {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	s.Warnings = append(append([]string{}, diagnose(c.Calibration)...), slices.Concat(s.Warnings, c.warnings)...)
+	s.Warnings = append(append([]string{}, diagnose(c.Calibration)...), slices.Concat(about.warnings(), s.Warnings, c.warnings)...)
 	return s
 }
 
 // id hashes all that the sets depend on. Paths, and how a file happens to be saved, are not among that.
-func (m *Model) id(further *pipeline.Data) string {
+func (m *Model) id(feedback *pipeline.Data, replacesFile bool) string {
 	h, p := sha256.New(), m.Plan
 	guard := -1.0
 	if p.Guard != nil {
@@ -76,7 +103,7 @@ func (m *Model) id(further *pipeline.Data) string {
 		fmt.Fprintf(h, "source %q %v %s\n", s.Name, s.Weight, m.Digest(m.Inputs.Sources[i]))
 		describe(s.Scorer, s.Ratio)
 	}
-	fmt.Fprintf(h, "target %s %s %s\n", m.Digest(m.Inputs.Labelled), m.Digest(m.Inputs.Unlabelled), digest(further))
+	fmt.Fprintf(h, "target %s %s %s %v\n", m.Digest(m.Inputs.Labelled), m.Digest(m.Inputs.Unlabelled), digest(feedback), replacesFile)
 	for _, s := range m.Scored() {
 		if s.Scorer.Info().Volatile {
 			writeFloats(h, s.Data.Probabilities(s.Scorer))

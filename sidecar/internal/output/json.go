@@ -3,6 +3,7 @@ package output
 
 import (
 	"encoding/json"
+	"math/rand/v2"
 	"strconv"
 
 	"github.com/setcar/setcar/sidecar/internal/label"
@@ -16,7 +17,12 @@ type Shape struct {
 	// Several lists every set under "sets", even if there is one.
 	Several bool
 	PValues bool
+	// Audit, if above 0, is the share of rows to flag for labelling.
+	Audit float64
 }
+
+// Audited draws whether a row is to be labelled. The draw ignores the row, so the rows drawn are a fair sample.
+func Audited(share float64) bool { return rand.Float64() < share }
 
 // JSON writes a plan's predictions as JSON objects.
 type JSON struct {
@@ -73,6 +79,9 @@ func (j *JSON) AppendFields(b []byte, p *pipeline.Predictions, row int, shape *S
 			b = append(j.appendByClass(append(b, `,"p_values":`...), p.Row(all, row)), '}')
 		}
 		b = append(b, '}')
+	}
+	if shape.Audit > 0 {
+		b = strconv.AppendBool(append(b, `,"audit":`...), Audited(shape.Audit))
 	}
 	return b
 }

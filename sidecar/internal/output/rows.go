@@ -28,7 +28,7 @@ func NewFormat(name string, plan *pipeline.Plan, shape Shape, explain bool, keep
 		for _, column := range keep {
 			lines.keys = append(lines.keys, append(AppendString(nil, column), ':'))
 		}
-		format, own = lines, []string{"label", "set", "sets", "probabilities", "p_values", "sources"}
+		format, own = lines, []string{"label", "set", "sets", "probabilities", "p_values", "sources", "audit"}
 	} else {
 		own = csvColumns(plan, shape, explain)
 		format = newCSV(plan, shape, slices.Concat(keep, own))
@@ -100,6 +100,9 @@ func csvColumns(plan *pipeline.Plan, shape Shape, explain bool) []string {
 			byClass("source_" + s.Name + "_p_value_")
 		}
 	}
+	if shape.Audit > 0 {
+		columns = append(columns, "audit")
+	}
 	return columns
 }
 
@@ -134,6 +137,9 @@ func (c *csvRows) AppendRow(b []byte, kept []table.Cell, p *pipeline.Predictions
 	for _, all := range p.Sources {
 		b = c.appendSet(b, pipeline.Members(room[:0], p.Row(all, row), c.shape.Alphas[0]))
 		b = appendFloats(b, p.Row(all, row))
+	}
+	if c.shape.Audit > 0 {
+		b = strconv.AppendBool(append(b, ','), Audited(c.shape.Audit))
 	}
 	return append(b, '\n')
 }

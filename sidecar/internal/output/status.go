@@ -46,8 +46,11 @@ func WriteStatus(w io.Writer, s *model.Status) error {
 	for _, p := range s.Ratios {
 		fmt.Fprintf(t, "Ratio\t%s\n", describe(p, len(s.Ratios)))
 	}
-	fmt.Fprintf(t, "Settings\t%s\nTarget rows\t%d labelled, %d unlabelled\n\n", settings(&s.Status), s.Target.Labelled, s.Target.Unlabelled)
-	fmt.Fprintf(t, "%s\n\nClass\tα\tSource rows\tTarget rows\tEffective size\tAlways included\n", strings.ReplaceAll(s.Guarantee, ". ", ".\n"))
+	fmt.Fprintf(t, "Settings\t%s\nTarget rows\t%d labelled, %d unlabelled\n", settings(&s.Status), s.Target.Labelled, s.Target.Unlabelled)
+	if s.Feedback.Stored > 0 {
+		fmt.Fprintf(t, "Feedback\t%d stored, %d used\n", s.Feedback.Stored, s.Feedback.Used)
+	}
+	fmt.Fprintf(t, "\n%s\n\nClass\tα\tSource rows\tTarget rows\tEffective size\tAlways included\n", strings.ReplaceAll(s.Guarantee, ". ", ".\n"))
 	for _, c := range s.Classes {
 		fmt.Fprintf(t, "%s\t%v\t%d\t%d\t%.1f\t%s\n", Printable(c.Name), c.Alpha, c.SourceRows, c.TargetRows, c.EffectiveSize, AlwaysIncluded(c))
 	}

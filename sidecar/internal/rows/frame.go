@@ -15,6 +15,8 @@ import (
 type Error struct {
 	Err error
 	Row int // of the frame, if the error is about one; else 0
+	// Cause is the error without the row's place, if it is about one.
+	Cause error
 }
 
 func (e *Error) Error() string { return e.Err.Error() }
@@ -48,11 +50,11 @@ func (f *Frame) Where(row int) string {
 
 // Blame returns an [*Error] about a row, and about one of its inputs unless that name is empty.
 func (f *Frame) Blame(row int, input string, cause error) error {
-	where := f.Where(row)
+	separator := ":"
 	if input != "" {
-		where += ", column " + suggest.Quote(input)
+		separator, cause = ",", fmt.Errorf("column %s: %w", suggest.Quote(input), cause)
 	}
-	return &Error{Err: fmt.Errorf("%s: %w", where, cause), Row: row}
+	return &Error{Err: fmt.Errorf("%s%s %w", f.Where(row), separator, cause), Row: row, Cause: cause}
 }
 
 // intern returns the value that stands for a text.

@@ -22,6 +22,7 @@ func (s *Schema) AddCells(f *Frame, cells []table.Cell) error {
 	for i, cell := range cells {
 		v, err := s.value(f, i, cell, request{})
 		if err != nil {
+			f.Values = f.Values[:f.Rows*len(cells)]
 			return f.Blame(f.Rows, s.Names[i], err)
 		}
 		f.Values = append(f.Values, v)
@@ -30,50 +31,63 @@ func (s *Schema) AddCells(f *Frame, cells []table.Cell) error {
 	return nil
 }
 
-// FromJSON reads a request's instances, an array of valid JSON. A row is an array
-// in the schema's order or an object by name, in which other names are ignored.
-func (s *Schema) FromJSON(instances gjson.Result) (f *Frame, err error) {
-	f = s.NewFrame("")
-	row := jsonRow{Schema: s, frame: f, cells: make([]table.Cell, len(s.Inputs)), seen: make([]bool, len(s.Inputs))}
+// FromJSON reads up to maxRows of a request's instances, an array of valid JSON.
+func (s *Schema) FromJSON(instances gjson.Result, maxRows int) (_ *Frame, err error) {
+	r := s.NewJSONRows("")
 	instances.ForEach(func(_, instance gjson.Result) bool {
-		switch {
-		case instance.IsObject():
-			err = row.readObject(instance)
-		case instance.IsArray():
-			err = row.readArray(instance)
-		case len(s.Inputs) == 1:
-			err = row.set(0, instance)
-		default:
-			err = f.Blame(f.Rows, "", errors.New("a row must be an array or an object; instances is a list of rows, even for one"))
-		}
-		if err == nil {
-			err = s.AddCells(f, row.cells)
+		if err = r.Add(instance); r.Frame.Rows > maxRows {
+			err = tooManyRows(maxRows)
 		}
 		return err == nil
 	})
-	return f, err
+	return r.Frame, err
 }
 
-type jsonRow struct {
+// JSONRows fills a frame with rows of JSON.
+type JSONRows struct {
+	Frame *Frame
 	*Schema
-	frame *Frame
 	cells []table.Cell
 	seen  []bool
 }
 
-func (r *jsonRow) fail(format string, args ...any) error {
-	return r.frame.Blame(r.frame.Rows, "", fmt.Errorf(format, args...))
+// NewJSONRows starts a frame without rows.
+func (s *Schema) NewJSONRows(origin string) *JSONRows {
+	return &JSONRows{Schema: s, Frame: s.NewFrame(origin), cells: make([]table.Cell, len(s.Inputs)), seen: make([]bool, len(s.Inputs))}
 }
 
-func (r *jsonRow) set(i int, value gjson.Result) error {
+// Add appends an array in the schema's order, or an object by name, in which other names are ignored.
+// At an error the frame stays as it was.
+func (r *JSONRows) Add(instance gjson.Result) (err error) {
+	switch {
+	case instance.IsObject():
+		err = r.readObject(instance)
+	case instance.IsArray():
+		err = r.readArray(instance)
+	case len(r.Inputs) == 1:
+		err = r.set(0, instance)
+	default:
+		err = r.fail("a row must be an array or an object; instances is a list of rows, even for one")
+	}
+	if err != nil {
+		return err
+	}
+	return r.AddCells(r.Frame, r.cells)
+}
+
+func (r *JSONRows) fail(format string, args ...any) error {
+	return r.Frame.Blame(r.Frame.Rows, "", fmt.Errorf(format, args...))
+}
+
+func (r *JSONRows) set(i int, value gjson.Result) error {
 	if value.Type == gjson.JSON {
-		return r.frame.Blame(r.frame.Rows, r.Names[i], errors.New("expected a number, text or null, found an array or object"))
+		return r.Frame.Blame(r.Frame.Rows, r.Names[i], errors.New("expected a number, text or null, found an array or object"))
 	}
 	r.cells[i] = table.FromJSON(value)
 	return nil
 }
 
-func (r *jsonRow) readArray(instance gjson.Result) (err error) {
+func (r *JSONRows) readArray(instance gjson.Result) (err error) {
 	count := 0
 	instance.ForEach(func(_, value gjson.Result) bool {
 		if count < len(r.cells) {
@@ -91,7 +105,7 @@ func (r *jsonRow) readArray(instance gjson.Result) (err error) {
 	return err
 }
 
-func (r *jsonRow) readObject(instance gjson.Result) (err error) {
+func (r *JSONRows) readObject(instance gjson.Result) (err error) {
 	clear(r.seen)
 	var others []string
 	instance.ForEach(func(key, value gjson.Result) bool {

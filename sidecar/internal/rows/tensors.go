@@ -15,6 +15,8 @@ import (
 // ErrTooManyRows is returned for a request with more rows than its limit.
 var ErrTooManyRows = errors.New("the request has more rows than the limit")
 
+func tooManyRows(limit int) error { return fmt.Errorf("%w of %d (limits.rows)", ErrTooManyRows, limit) }
+
 // tensor is an input of the Open Inference Protocol. Its first axis counts rows.
 type tensor struct {
 	name        string
@@ -92,7 +94,7 @@ func (t *tensor) readShape(shape gjson.Result, width, maxRows int) error {
 		return fmt.Errorf("its shape is %.100s, and must be [rows, %d]", shape.Raw, width)
 	}
 	if rows > float64(maxRows) {
-		return fmt.Errorf("%w of %d", ErrTooManyRows, maxRows)
+		return tooManyRows(maxRows)
 	}
 	t.rows, t.width = int(rows), width
 	return nil

@@ -1,0 +1,44 @@
+"""Loads a server on loopback with wrk, and measures its processes."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import run
+
+
+@dataclass
+class Load:
+    rate: float  # replies with status 200, per second
+    p50: float  # in milliseconds, over all replies
+    p99: float
+    statuses: dict[str, int]
+    lost: int  # requests that got no reply
+
+
+def load(url: str, bodies: Path, connections: int, seconds: int, start: int = 0) -> Load:
+    """Post the lines of a file in turn, from the given one."""
+    if not url.startswith("http://127.0.0.1:"):
+        raise ValueError("load goes to loopback only")
+    script = Path(__file__).with_name("load.lua")
+    out = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, url, "--", bodies, start)
+    return Load(**json.loads(out.splitlines()[-1]))
+
+
+def family(pid: int) -> list[int]:
+    """Return a process and its descendants."""
+    children = [int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in read(task / "children").split()]
+    return [pid, *(descendant for child in children for descendant in family(child))]
+
+
+def read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:  # it has just ended
+        return ""
+
+
+def megabytes(pid: int, field: str = "VmRSS") -> float:
+    """Return the resident memory of one process, or with VmHWM its peak."""
+    lines = read(Path(f"/proc/{pid}/status")).splitlines()
+    return sum(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(field))

@@ -1,0 +1,130 @@
+package config
+
+import (
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// Server holds the settings that a running sidecar cannot change.
+type Server struct {
+	Listen string
+	// Store is a path or a URL. StoreGiven is false for the default.
+	Store      string
+	StoreGiven bool
+	// PredictTokens and AdminTokens are secret. There may be several, so that one can be replaced without a gap.
+	PredictTokens, AdminTokens []string
+	CertFile, KeyFile          string
+	Limits                     Limits
+}
+
+// Limits bound what requests can take.
+type Limits struct {
+	Body, Memory     int64 // in bytes
+	Rows, Concurrent int
+	ClientTimeout    time.Duration
+}
+
+func (f *File) serverFields() []field {
+	s := &f.Server
+	*s = Server{
+		Listen: "127.0.0.1:8080", Store: f.Resolve("setcar.db"),
+		Limits: Limits{Body: 32 << 20, Memory: 512 << 20, Rows: 100_000, Concurrent: 512, ClientTimeout: 30 * time.Second},
+	}
+	return []field{
+		{"listen", text(&s.Listen)},
+		{"store", func(n node) error {
+			if s.StoreGiven = true; strings.Contains(n.Value, "://") {
+				return text(&s.Store)(n)
+			}
+			if strings.Contains(n.Value, "password=") || strings.HasPrefix(n.Value, ":memory:") {
+				return n.errorf("expected the path of a file, or a URL that starts with postgres://")
+			}
+			return f.path(&s.Store)(n)
+		}},
+		{"auth", s.decodeAuth},
+		{"tls", func(n node) error {
+			err := n.fields(field{"cert_file", f.path(&s.CertFile)}, field{"key_file", f.path(&s.KeyFile)})
+			if err == nil && (s.CertFile == "" || s.KeyFile == "") {
+				return n.errorf("it needs both cert_file and key_file")
+			}
+			return err
+		}},
+		{"limits", func(n node) error {
+			l := &s.Limits
+			return n.fields(
+				field{"body", size(&l.Body)}, field{"memory", size(&l.Memory)}, field{"rows", number(&l.Rows, 1, math.MaxInt32)},
+				field{"concurrent", number(&l.Concurrent, 1, math.MaxInt32)}, field{"client_timeout", duration(&l.ClientTimeout)},
+			)
+		}},
+	}
+}
+
+var tokenForm = regexp.MustCompile(`^[!-~]+$`)
+
+// decodeAuth quotes nothing in its errors. It takes no key as absent, lest a slip leave the routes open.
+func (s *Server) decodeAuth(n node) error {
+	if n.Kind != yaml.MappingNode {
+		return n.errorf("expected a mapping with predict_token, admin_token or both")
+	}
+	err := n.each(func(key, value node) error {
+		to := map[string]*[]string{"predict_token": &s.PredictTokens, "admin_token": &s.AdminTokens}[key.Value]
+		if to == nil {
+			return n.child(key.Node, n.key).errorf("unknown key; the keys are predict_token and admin_token")
+		}
+		for _, item := range value.items() {
+			token := strings.TrimSpace(item.Value) // a secret from a file often ends in a line end
+			if *to = append(*to, token); item.isNull() || !tokenForm.MatchString(token) {
+				return item.errorf("a token must be ASCII text without spaces, and not empty")
+			}
+		}
+		if *to == nil {
+			return value.errorf("the list is empty")
+		}
+		return nil
+	})
+	if err == nil && slices.ContainsFunc(s.AdminTokens, func(token string) bool { return slices.Contains(s.PredictTokens, token) }) {
+		return n.errorf("predict_token and admin_token must differ")
+	}
+	return err
+}
+
+var sizeForm = regexp.MustCompile(`^(\d{1,9}) ?(|B|KiB|MiB|GiB|kB|KB|MB|GB)$`)
+
+func size(to *int64) decoder {
+	units := map[string]int64{"": 1, "B": 1, "KiB": 1 << 10, "MiB": 1 << 20, "GiB": 1 << 30, "kB": 1e3, "KB": 1e3, "MB": 1e6, "GB": 1e9}
+	return func(n node) error {
+		if match := sizeForm.FindStringSubmatch(n.Value); match != nil {
+			count, _ := strconv.ParseInt(match[1], 10, 64) // nine digits fit
+			if *to = count * units[match[2]]; *to > 0 {
+				return nil
+			}
+		}
+		return n.expected("a size such as 512KiB or 64MiB")
+	}
+}
+
+// Feedback says how a model learns from the rows posted to it.
+type Feedback struct {
+	// MinLabels is how many rows are waited for, where no file has labelled target rows.
+	MinLabels int
+	// Window is how many of the latest rows are used; 0 for all.
+	Window int
+	// Audit is the share of predictions that are flagged for labelling.
+	Audit float64
+}
+
+func (f *Feedback) decode(n node) error {
+	err := n.fields(
+		field{"min_labels", number(&f.MinLabels, 0, math.MaxInt32)}, field{"window", number(&f.Window, 1, math.MaxInt32)}, field{"audit", number(&f.Audit, 0, 1)},
+	)
+	if f.Window > 0 {
+		f.MinLabels = min(f.MinLabels, f.Window)
+	}
+	return err
+}

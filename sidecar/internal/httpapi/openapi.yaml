@@ -1,0 +1,365 @@
+openapi: 3.0.3
+info:
+  title: Setcar
+  version: "1"
+  description: Answers each row with a set of labels that holds the true one at a chosen rate. Replies may gain fields.
+security: [{}, {predict: []}, {admin: []}]
+
+paths:
+  /:
+    get:
+      summary: The status page
+      responses:
+        "200":
+          description: The page, or JSON for a client that asks for that
+          content:
+            text/html: {}
+            application/json: {schema: {type: object, required: [status], properties: {status: {type: string}}}}
+        default: &error {$ref: "#/components/responses/Error"}
+  /healthz: &live
+    get:
+      summary: Whether the process answers
+      security: []
+      responses:
+        "200":
+          description: It does
+          content: {application/json: {schema: {type: object, required: [live], properties: {live: {type: boolean}}}}}
+  /readyz: &ready
+    get:
+      summary: Whether every model can predict
+      security: []
+      responses: &readiness
+        "200": {$ref: "#/components/responses/Readiness"}
+        "503": {$ref: "#/components/responses/Readiness"}
+        default: *error
+  /metrics:
+    get:
+      summary: Metrics for Prometheus
+      responses:
+        "200": {description: The metrics, content: {text/plain: {schema: {type: string}}}}
+        default: *error
+  /openapi.json:
+    get:
+      summary: This description
+      security: []
+      responses:
+        "200": {description: The description, content: {application/json: {schema: {type: object, additionalProperties: true}}}}
+        default: *error
+
+  /v1/models:
+    get:
+      summary: The names of the models
+      responses:
+        "200":
+          description: The names
+          content: {application/json: {schema: {type: object, required: [models], properties: {models: &texts {type: array, items: {type: string}}}}}}
+        default: *error
+  /v1/models/{model}:
+    parameters: &ofModel [&model {name: model, in: path, required: true, schema: {type: string}}]
+    get: &modelReady
+      summary: Whether a model can predict
+      responses: *readiness
+  /v1/models/{model}:predict:
+    parameters: *ofModel
+    post:
+      summary: Predict sets
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [instances]
+              additionalProperties: false
+              properties:
+                instances: {$ref: "#/components/schemas/Instances"}
+                alpha:
+                  oneOf:
+                    - {$ref: "#/components/schemas/Alpha"}
+                    - {type: array, minItems: 1, maxItems: 100, items: {$ref: "#/components/schemas/Alpha"}}
+                p_values: {type: boolean}
+                explain: {type: boolean, description: Adds each source's own set and p-values}
+                combine: &combine {type: string, enum: [pool, steiner, fusion]}
+                signature_name: {type: string, description: Ignored; clients of TensorFlow Serving send it}
+      responses:
+        "200":
+          description: A prediction for each row, in order
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [calibration, predictions]
+                properties:
+                  calibration: {type: string}
+                  predictions: {type: array, items: {$ref: "#/components/schemas/Prediction"}}
+        default: *error
+  /v1/models/{model}/calibration:
+    parameters: *ofModel
+    get:
+      summary: What the calibration in force guarantees, and what that rests on
+      responses: &status
+        "200": {description: The status, content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: *error
+  /v1/models/{model}/monitor:
+    parameters: *ofModel
+    get:
+      summary: Live coverage and the alarm
+      responses:
+        "200": {description: The report, content: {application/json: {schema: {$ref: "#/components/schemas/Monitor"}}}}
+        default: *error
+  /v1/models/{model}/reload:
+    parameters: *ofModel
+    post:
+      summary: Reread the configuration, and swap in the model's new scorer and calibration
+      security: &admin [{}, {admin: []}]
+      responses: *status
+  /v1/models/{model}/feedback:
+    parameters: *ofModel
+    post:
+      summary: Store labelled target rows, all or none
+      security: *admin
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [instances, labels]
+              additionalProperties: false
+              properties:
+                instances: {$ref: "#/components/schemas/Instances"}
+                labels: {type: array, items: &label {anyOf: [{type: string}, {type: number}, {type: boolean}]}}
+                ids: {type: array, description: They make a retry harmless, items: {anyOf: [{type: string}, {type: number}]}}
+      responses: &written
+        "200": {description: The change is on disk, content: {application/json: {schema: {$ref: "#/components/schemas/Written"}}}}
+        default: *error
+    get:
+      summary: Export the feedback
+      security: *admin
+      responses:
+        "200": {description: A Feedback object on each line, content: {application/x-ndjson: {}}}
+        default: *error
+  /v1/models/{model}/feedback/{id}:
+    parameters: [*model, {name: id, in: path, required: true, schema: {type: string}}]
+    get:
+      summary: One feedback row
+      security: *admin
+      responses:
+        "200": {description: The row, content: {application/json: {schema: {$ref: "#/components/schemas/Feedback"}}}}
+        default: *error
+    put:
+      summary: Correct its label
+      security: *admin
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [label], additionalProperties: false, properties: {label: *label}}}}
+      responses: *written
+    delete:
+      summary: Delete it
+      security: *admin
+      responses: *written
+
+  /v2:
+    get:
+      summary: Server metadata of the Open Inference Protocol
+      responses:
+        "200":
+          description: The metadata
+          content: {application/json: {schema: {type: object, properties: {name: {type: string}, version: {type: string}, extensions: *texts}}}}
+        default: *error
+  /v2/health/live: *live
+  /v2/health/ready: *ready
+  /v2/models/{model}:
+    parameters: *ofModel
+    get: &metadata
+      summary: Model metadata of the Open Inference Protocol
+      responses:
+        "200":
+          description: The metadata
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  name: {type: string}
+                  versions: *texts
+                  platform: {type: string}
+                  inputs: &tensors {type: array, items: {$ref: "#/components/schemas/Tensor"}}
+                  outputs: *tensors
+                  parameters: &parameters {type: object, additionalProperties: true}
+        default: *error
+  /v2/models/{model}/ready: {parameters: *ofModel, get: *modelReady}
+  /v2/models/{model}/infer:
+    parameters: *ofModel
+    post: &infer
+      summary: Predict by the Open Inference Protocol
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [inputs], properties: {id: {type: string}, inputs: *tensors, outputs: *tensors, parameters: *parameters}}
+          application/octet-stream: {}
+      responses:
+        "200":
+          description: The outputs label, probabilities, set and p_values, or those asked for
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [model_name, outputs]
+                properties: {model_name: {type: string}, model_version: {type: string}, id: {type: string}, outputs: *tensors, parameters: *parameters}
+            application/octet-stream: {}
+        default: *error
+  /v2/models/{model}/versions/{version}:
+    parameters: &ofVersion [*model, {name: version, in: path, required: true, description: Ignored, schema: {type: string}}]
+    get: *metadata
+  /v2/models/{model}/versions/{version}/ready: {parameters: *ofVersion, get: *modelReady}
+  /v2/models/{model}/versions/{version}/infer: {parameters: *ofVersion, post: *infer}
+
+components:
+  securitySchemes:
+    predict: {type: http, scheme: bearer, description: auth.predict_token}
+    admin: {type: http, scheme: bearer, description: auth.admin_token}
+  responses:
+    Error:
+      description: The cause of a failure
+      content: {application/json: {schema: {type: object, required: [error], properties: {error: {type: string}}}}}
+    Readiness:
+      description: Whether it is ready, and if not, why
+      content:
+        application/json:
+          schema:
+            type: object
+            required: [ready]
+            properties:
+              ready: {type: boolean}
+              error: {type: string}
+              name: {type: string}
+              model_version_status: {type: array, items: {type: object, properties: {version: {type: string}, state: {type: string}}}}
+  schemas:
+    Instances:
+      type: array
+      items: {description: "An array in the order of the inputs or an object by name, with null for a missing value"}
+    Alpha:
+      oneOf:
+        - &alpha {type: number, minimum: 0, maximum: 1, exclusiveMinimum: true, exclusiveMaximum: true}
+        - {type: object, additionalProperties: *alpha}
+    Prediction:
+      type: object
+      required: [label, set, probabilities]
+      properties:
+        label: {type: string, description: The likeliest class}
+        set: *texts
+        sets: {type: array, items: {type: object, properties: {alpha: {$ref: "#/components/schemas/Alpha"}, set: *texts}}}
+        probabilities: &byClass {type: object, additionalProperties: {type: number}}
+        p_values: *byClass
+        sources: {type: object, additionalProperties: {type: object, properties: {set: *texts, p_values: *byClass}}}
+        audit: {type: boolean, description: Whether the row was drawn for labelling}
+    Tensor:
+      type: object
+      required: [name]
+      properties:
+        name: {type: string}
+        datatype: {type: string}
+        shape: {type: array, items: {type: integer}}
+        data: {type: array, items: {nullable: true}}
+        parameters: *parameters
+    Status:
+      type: object
+      required: [model, id, basis, exact, guarantee, classes, sources, warnings, feedback]
+      properties:
+        model: {type: string}
+        id: {type: string}
+        basis: &basis {type: string, enum: [cspd, covariate-shift, no-shift]}
+        exact: {type: boolean}
+        guarantee: {type: string}
+        combine: *combine
+        strict: {type: boolean}
+        score: {type: string}
+        coverage: {type: string, enum: [class, marginal]}
+        guard: {type: number, nullable: true}
+        nonempty: {type: boolean}
+        target: {type: object, properties: {labelled: {type: integer}, unlabelled: {type: integer}}}
+        classes:
+          type: array
+          items:
+            type: object
+            properties:
+              name: {type: string}
+              alpha: {type: number}
+              coverage: {type: number, description: The least rate that the guarantee speaks of}
+              basis: *basis
+              rows: {type: integer}
+              source_rows: {type: integer}
+              target_rows: {type: integer}
+              effective_sample_size: {type: number}
+              always_included: {type: boolean}
+              rows_needed: {type: integer}
+        sources:
+          type: array
+          items:
+            type: object
+            properties:
+              <<: &contribution {name: {type: string}, rows: {type: integer}, share: {type: number}, effective_sample_size: {type: number}}
+              weight: {type: number}
+              overlap: {type: number}
+              classes: {type: array, items: {type: object, properties: *contribution}}
+        warnings: *texts
+        inputs:
+          type: array
+          items:
+            type: object
+            properties: {name: {type: string}, role: {type: string, enum: [feature, probability, ratio]}, text: {type: boolean}, categories: *texts}
+        scorers: &plugins
+          type: array
+          items: {type: object, properties: {name: {type: string}, description: {type: string}, sources: *texts}}
+        ratios: *plugins
+        feedback:
+          type: object
+          properties:
+            revision: {type: integer, description: The changes that this calibration has seen}
+            stored: {type: integer}
+            used: {type: integer}
+            awaited: {type: integer}
+            window: {type: integer}
+            replaces_file: {type: boolean}
+            left_out: {type: integer}
+            left_out_cause: {type: string}
+    Monitor:
+      type: object
+      required: [alarm, threshold, judged, overall, classes, history]
+      properties:
+        alarm: {type: boolean}
+        threshold: {type: number}
+        judged: {type: integer}
+        overall: &watched
+          type: object
+          properties:
+            <<: &coverage {rows: {type: integer}, covered: {type: integer}, coverage: {type: number, nullable: true}, low: {type: number}, high: {type: number}}
+            name: {type: string}
+            goal: {type: number}
+            alarm: {type: boolean}
+            evidence: {type: number}
+        classes: {type: array, items: *watched}
+        history: {type: array, items: {type: object, properties: *coverage}}
+    Written:
+      type: object
+      required: [added, corrected, unchanged, deleted, revision, ids]
+      properties:
+        added: {type: integer}
+        corrected: {type: integer}
+        unchanged: {type: integer}
+        deleted: {type: integer}
+        revision: {type: integer}
+        ids: *texts
+    Feedback:
+      type: object
+      required: [id, instance, label, received, calibration, set, covered]
+      properties:
+        id: {type: string}
+        instance: *parameters
+        label: {type: string}
+        received: {type: string, format: date-time}
+        calibration: {type: string, description: The one that judged the row}
+        set: *texts
+        covered: {type: boolean}

@@ -1,0 +1,99 @@
+package httpapi
+
+import (
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/setcar/setcar/sidecar/internal/config"
+)
+
+const (
+	maxConnections = 10_000
+	maxHeaderBytes = 64 << 10
+	idleTime       = 2 * time.Minute
+)
+
+// Listener bounds its connections, drops clients that stop reading, and speaks TLS if that is configured.
+type Listener struct {
+	net.Listener
+	settings    *config.Server
+	certificate atomic.Pointer[tls.Certificate]
+}
+
+// NewListener wraps a TCP listener.
+func NewListener(tcp net.Listener, settings *config.Server) (*Listener, error) {
+	l := &Listener{Listener: netutil.LimitListener(impatientListener{tcp, settings.Limits.ClientTimeout}, maxConnections), settings: settings}
+	if settings.CertFile != "" {
+		l.Listener = tls.NewListener(l.Listener, &tls.Config{
+			MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return l.certificate.Load(), nil },
+		})
+	}
+	return l, l.ReadCertificate()
+}
+
+// ReadCertificate reads the certificate files, if there are any. At an error the earlier certificate stays.
+func (l *Listener) ReadCertificate() error {
+	if l.settings.CertFile == "" {
+		return nil
+	}
+	certificate, err := tls.LoadX509KeyPair(l.settings.CertFile, l.settings.KeyFile)
+	if err != nil {
+		return fmt.Errorf("tls: cert_file and key_file cannot be used: %w", err)
+	}
+	l.certificate.Store(&certificate)
+	return nil
+}
+
+// URL returns where the routes are.
+func (l *Listener) URL() string {
+	if l.settings.CertFile != "" {
+		return "https://" + l.Addr().String()
+	}
+	return "http://" + l.Addr().String()
+}
+
+// Loopback reports whether only this machine can connect.
+func (l *Listener) Loopback() bool {
+	address, ok := l.Addr().(*net.TCPAddr)
+	return ok && address.IP.IsLoopback()
+}
+
+// NewServer returns a server with the listener's limits.
+func (l *Listener) NewServer(handler http.Handler, log *slog.Logger) *http.Server {
+	timeout := l.settings.Limits.ClientTimeout
+	return &http.Server{
+		Handler: handler, ReadHeaderTimeout: min(timeout, 10*time.Second), ReadTimeout: timeout, IdleTimeout: idleTime,
+		MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+}
+
+type impatientListener struct {
+	net.Listener
+	timeout time.Duration
+}
+
+func (l impatientListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return impatientConn{conn, l.timeout}, nil
+}
+
+// impatientConn bounds each write. The server's own WriteTimeout would also count the time of a long reload.
+type impatientConn struct {
+	net.Conn
+	timeout time.Duration
+}
+
+func (c impatientConn) Write(p []byte) (int, error) {
+	_ = c.SetWriteDeadline(time.Now().Add(c.timeout)) // it fails only on a closed connection, as the write then does
+	return c.Conn.Write(p)
+}

@@ -1,0 +1,100 @@
+package httpapi
+
+import (
+	"bytes"
+	_ "embed"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+	"go.yaml.in/yaml/v3"
+
+	"github.com/setcar/setcar/sidecar/internal/report"
+)
+
+//go:embed openapi.yaml
+var description []byte
+
+func (c *call) openAPI() error {
+	var document map[string]any
+	if err := errors.Join(c.admit(), yaml.Unmarshal(description, &document)); err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, document)
+}
+
+func (c *call) home() error {
+	// KServe's V1 client probes this route, and wants JSON.
+	if accept := c.Request().Header.Get(echo.HeaderAccept); !strings.Contains(accept, "html") &&
+		(strings.Contains(accept, "json") || strings.HasPrefix(c.Request().UserAgent(), "python-httpx")) {
+		return c.JSON(http.StatusOK, echo.Map{"status": "alive"})
+	}
+	if err := c.admit(); err != nil {
+		return err
+	}
+	var models []report.Served
+	for _, m := range c.models.All() {
+		models = append(models, report.Served{Status: m.Status(), Monitor: m.Monitor(), Down: m.Ready()})
+	}
+	var page bytes.Buffer
+	if err := report.WriteStatus(&page, models); err != nil {
+		return err
+	}
+	c.Response().Header().Set(echo.HeaderContentSecurityPolicy, report.StatusPolicy())
+	c.Response().Header().Set(echo.HeaderCacheControl, "no-store")
+	return c.HTMLBlob(http.StatusOK, page.Bytes())
+}
+
+func (c *call) scrape() error {
+	c.metrics.Handler.ServeHTTP(c.Response(), c.Request())
+	return nil
+}
+
+func (c *call) alive() error { return c.JSON(http.StatusOK, echo.Map{"live": true}) }
+
+func (c *call) ready() (err error) {
+	for _, m := range c.models.All() {
+		err = errors.Join(err, m.Ready())
+	}
+	if err != nil && !c.access.mayRead(c.Request()) {
+		err = errors.New("a model is unavailable")
+	}
+	return c.replyReady(echo.Map{}, err)
+}
+
+func (c *call) list() error {
+	names := []string{}
+	for _, m := range c.models.All() {
+		names = append(names, m.Name)
+	}
+	return c.JSON(http.StatusOK, echo.Map{"models": names})
+}
+
+// modelReady answers in the terms of both KServe and TensorFlow Serving.
+func (c *call) modelReady() error {
+	err, state := c.model.Ready(), "AVAILABLE"
+	if err != nil {
+		state = "LOADING"
+	}
+	return c.replyReady(echo.Map{"name": c.model.Name, "model_version_status": []echo.Map{{"version": "1", "state": state}}}, err)
+}
+
+func (c *call) replyReady(reply echo.Map, err error) error {
+	if reply["ready"] = err == nil; err != nil {
+		reply["error"] = err.Error()
+		return c.JSON(http.StatusServiceUnavailable, reply)
+	}
+	return c.JSON(http.StatusOK, reply)
+}
+
+func (c *call) calibration() error { return c.JSON(http.StatusOK, c.model.Status()) }
+
+func (c *call) monitor() error { return c.JSON(http.StatusOK, c.model.Monitor()) }
+
+func (c *call) reload() error {
+	if err := c.models.Reload(c.ctx(), c.model); err != nil {
+		return echo.NewHTTPError(http.StatusUnprocessableEntity, "the reload failed, so the earlier scorer and calibration stay in force: "+err.Error())
+	}
+	return c.calibration()
+}

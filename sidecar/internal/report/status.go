@@ -1,0 +1,57 @@
+package report
+
+import (
+	"crypto/sha256"
+	_ "embed"
+	"encoding/base64"
+	"html/template"
+	"io"
+
+	"github.com/setcar/setcar/sidecar/internal/evaluate"
+	"github.com/setcar/setcar/sidecar/internal/model"
+	"github.com/setcar/setcar/sidecar/internal/monitor"
+	"github.com/setcar/setcar/sidecar/internal/plots"
+)
+
+//go:embed try.js
+var tryScript string
+
+// StatusPolicy returns the Content-Security-Policy of the status page: its one script, and nothing from elsewhere.
+func StatusPolicy() string {
+	sum := sha256.Sum256([]byte(tryScript))
+	return "default-src 'none'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; form-action 'none'; frame-ancestors 'none'; script-src 'sha256-" +
+		base64.StdEncoding.EncodeToString(sum[:]) + "'"
+}
+
+// Served is one model on the status page.
+type Served struct {
+	Status  model.Status
+	Monitor *monitor.Report
+	Down    error
+}
+
+// Charts returns the plots of live coverage, of which there are none before the first feedback.
+func (s Served) Charts() []*plots.Chart {
+	if s.Monitor.Judged == 0 {
+		return nil
+	}
+	recent := evaluate.Method{Name: "recent feedback"}
+	for _, c := range s.Monitor.Classes {
+		recent.Classes = append(recent.Classes, c.Class)
+	}
+	stretches, rows := plots.Series{Name: "all classes", Kind: plots.Both}, 0.0
+	for _, c := range s.Monitor.History {
+		rows += float64(c.Rows)
+		stretches.Points = append(stretches.Points, plots.Point{X: rows, Y: *c.Rate, Low: c.Low, High: c.High})
+	}
+	goal := plots.Series{Name: "goal", Kind: plots.Guide, Points: []plots.Point{{Y: s.Monitor.Overall.Goal}, {X: rows, Y: s.Monitor.Overall.Goal}}}
+	return []*plots.Chart{
+		CoverageChart([]evaluate.Method{recent}),
+		{Title: "Coverage as feedback arrives", X: "feedback rows", Y: "coverage", Series: []plots.Series{stretches, goal}},
+	}
+}
+
+// WriteStatus writes the status page.
+func WriteStatus(w io.Writer, models []Served) error {
+	return pages().ExecuteTemplate(w, "status.html", map[string]any{"Models": models, "Script": template.JS(tryScript), "Recent": monitor.Recent})
+}
