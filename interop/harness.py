@@ -151,7 +151,7 @@ def sidecar(config: Path, env: Mapping[str, str] | None = None) -> Iterator[Serv
 
 
 @contextmanager
-def mlserver(folder: Path, models: Mapping[str, Any], **settings: Any) -> Iterator[tuple[Server, int]]:
+def mlserver(folder: Path, models: Mapping[str, Any], env: Any = None, **settings: Any) -> Iterator[tuple[Server, int]]:
     """Serve models from their settings by name, and give the server and its gRPC port."""
     port, grpc_port = free_port(), free_port()
     own = {"host": "127.0.0.1", "http_port": port, "grpc_port": grpc_port, "metrics_endpoint": None, "debug": False}
@@ -160,6 +160,6 @@ def mlserver(folder: Path, models: Mapping[str, Any], **settings: Any) -> Iterat
         (folder / name).mkdir(exist_ok=True)
         (folder / name / "model-settings.json").write_text(json.dumps({"name": name, **model}, default=str))
     routes = [f"/v2/models/{name}/ready" for name in models]
-    with serving([program("mlserver", "mlserver"), "start", folder], port, routes[0], cwd=folder) as server:
+    with serving([program("mlserver", "mlserver"), "start", folder], port, routes[0], cwd=folder, env=env) as server:
         wait_until("all models are ready", lambda: all(request(server.url + route)[0] == 200 for route in routes))
         yield server, grpc_port

@@ -8,7 +8,6 @@ function init(args)
   for line in io.lines(args[1]) do
     requests[#requests + 1] = wrk.format("POST", nil, { ["Content-Type"] = "application/json" }, line)
   end
-  at = tonumber(args[2])
 end
 
 function request()

@@ -16,12 +16,14 @@ class Load:
     lost: int  # requests that got no reply
 
 
-def load(url: str, bodies: Path, connections: int, seconds: int, start: int = 0) -> Load:
-    """Post the lines of a file in turn, from the given one."""
+def load(url: str, bodies: Path, connections: int, seconds: int) -> Load:
+    """Post the lines of a file in turn."""
     if not url.startswith("http://127.0.0.1:"):
         raise ValueError("load goes to loopback only")
     script = Path(__file__).with_name("load.lua")
-    out = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, url, "--", bodies, start)
+    out = run(
+        "wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, url, "--", bodies
+    )
     return Load(**json.loads(out.splitlines()[-1]))
 
 

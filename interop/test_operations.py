@@ -78,7 +78,10 @@ def test_replicas_agree_through_a_database_crash(wards, database):
             assert len(replica.call(PREDICT, {"instances": ROWS})["predictions"]) == len(ROWS)
             assert replica.call("/readyz")["ready"]
         assert 'setcar_store_up{model="m"} 0' in first.call("/metrics")
-        shown = [run(SIDECAR, "serve", "-c", config, "--listen", "127.0.0.1:0", status=1), request(first.url + FEEDBACK)]
+        shown = [
+            run(SIDECAR, "serve", "-c", config, "--listen", "127.0.0.1:0", status=1),
+            request(first.url + FEEDBACK),
+        ]
         shown += [first.call(STATUS), first.call("/"), first.log()]
         assert postgres.PASSWORD not in str(shown)
 
@@ -114,10 +117,14 @@ def test_a_full_disk(wards, tmp_path):
     # The small disk exists only in the sidecar's own mount namespace.
     script = 'mount -t tmpfs -o size=6m none "$0" && head -c 4m /dev/zero >"$0/ballast" && exec "$@"'
     private = ["unshare", "--mount", *(["--map-root-user"] if os.geteuid() else []), "sh", "-c", script, disk]
-    with serving([*private, SIDECAR, "serve", "-c", config, "--listen", f"127.0.0.1:{port}"], port, "/readyz") as server:
+    with serving(
+        [*private, SIDECAR, "serve", "-c", config, "--listen", f"127.0.0.1:{port}"], port, "/readyz"
+    ) as server:
         statuses = [post(server, number) for number in range(150)]
         assert set(statuses) == {200, 503}
-        assert "disk is full" in request(server.url + FEEDBACK, {"instances": ROWS, "labels": ["low"] * 1000})[1]["error"]
+        assert (
+            "disk is full" in request(server.url + FEEDBACK, {"instances": ROWS, "labels": ["low"] * 1000})[1]["error"]
+        )
         server.call(PREDICT, {"instances": ROWS})
         acknowledged = {number: 5 for number, status in enumerate(statuses) if status == 200}
         assert stored(server) == acknowledged

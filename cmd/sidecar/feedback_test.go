@@ -172,7 +172,7 @@ func TestRowsThatNoLongerFitAreLeftOutAndKept(t *testing.T) {
 func TestTheAlarmFiresAndEnds(t *testing.T) {
 	t.Parallel()
 	s := withColumns(t, "sources: [s.csv]\nfeedback: {window: 300}", "s.csv", labelled(1, 1000, 1)).Serve()
-	drifted := labelled(2, 400, 4)
+	drifted := labelled(2, 400, 20)
 	body := feedbackOf("drift", drifted)
 	sets := s.Post(predictRisk, `{"instances": `+gjson.Get(body, "instances").Raw+"}").Get("predictions.#.set").Array()
 	contains(t, learnt(s, s.Post(riskFeedback, body)).Get("warnings.0").Str, `Coverage alarm: sets have lately missed class "b"`)
@@ -185,7 +185,7 @@ func TestTheAlarmFiresAndEnds(t *testing.T) {
 	equal(t, "class b", s.Get(riskMonitor).Get("classes.1.[rows,covered,alarm]").Raw, fmt.Sprintf("[200,%d,true]", covered))
 	contains(t, s.Get("/metrics").Body, `setcar_alarm{class="b",model="risk"} 1`, fmt.Sprintf(`setcar_coverage{class="b",model="risk"} %v`, float64(covered)/200))
 	contains(t, s.Get("/").Body, "firing", "Coverage as feedback arrives")
-	learnt(s, s.Post(riskFeedback, feedbackOf("later", labelled(3, 600, 4))))
+	learnt(s, s.Post(riskFeedback, feedbackOf("later", labelled(3, 600, 20))))
 	equal(t, "the alarm", s.Get(riskMonitor).Get("alarm").Bool(), false)
 	contains(t, s.Log(), "Coverage alarm", "the coverage alarm has ended")
 }

@@ -26,7 +26,14 @@ Patient = tuple[dict[str, float | None], str]
 
 class Replica:
     def __init__(self, store: str, log: Path, stack: ExitStack) -> None:
-        command = [str(HERE / "../../bin/sidecar"), "serve", "-c", str(HERE / "sidecar.yaml"), "--listen", "127.0.0.1:0"]
+        command = [
+            str(HERE / "../../bin/sidecar"),
+            "serve",
+            "-c",
+            str(HERE / "sidecar.yaml"),
+            "--listen",
+            "127.0.0.1:0",
+        ]
         with log.open("w") as output:
             self.process = subprocess.Popen(command, stderr=output, env={**os.environ, "STORE": store})
         stack.callback(self.process.wait)

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 )
 
 // Node is one node of a tree whose root has index 0.
@@ -41,9 +42,16 @@ type Ensemble struct {
 	nodes      []node
 	leaves     []float32
 	categories []categorySplit
+
+	columns  []column
+	columnAt map[column]uint32
+	blocks   sync.Pool
 }
 
-type tree struct{ root, output, width int32 }
+type tree struct {
+	root, output, width int32
+	top
+}
 
 type categorySplit struct {
 	right   []int32 // ascending
@@ -62,7 +70,7 @@ type node struct {
 
 // New returns an ensemble without trees, whose outputs start from base.
 func New(features int, base []float32) *Ensemble {
-	return &Ensemble{features: features, base: slices.Clone(base)}
+	return &Ensemble{features: features, base: slices.Clone(base), columnAt: map[column]uint32{}}
 }
 
 // Outputs returns how many values a row gets.
@@ -102,6 +110,7 @@ func (e *Ensemble) Add(nodes []Node, output int) error {
 			seen[child], order = true, append(order, child)
 		}
 	}
+	t.top = e.newTop(t)
 	e.trees = append(e.trees, t)
 	return nil
 }
@@ -131,26 +140,6 @@ func (e *Ensemble) addSplit(n *Node, left int32) error {
 	}
 	e.nodes = append(e.nodes, packed)
 	return nil
-}
-
-// Predict returns rows × Outputs sums for x, which holds rows × features inputs,
-// row after row. NaN is a missing value.
-func (e *Ensemble) Predict(x []float32, rows int) []float32 {
-	// A block of rows meets each tree in turn, so that the tree stays in cache.
-	const block = 64
-	sums := slices.Repeat(e.base, rows)
-	for start := 0; start < rows; start += block {
-		for _, t := range e.trees {
-			for r := start; r < min(start+block, rows); r++ {
-				leaf := e.descend(t.root, x[r*e.features:(r+1)*e.features])
-				out := sums[r*len(e.base)+int(t.output):]
-				for k, v := range e.leaves[leaf : leaf+t.width] {
-					out[k] += v
-				}
-			}
-		}
-	}
-	return sums
 }
 
 // descend returns the offset of the leaf that row reaches.

@@ -84,7 +84,12 @@ func (s *scorer) tensors(batch *sdk.Batch, from, to, rows int) ([]*model.Tensor,
 		}
 		for i := range rows {
 			row := min(from+i, to-1)
-			for column, v := range batch.Row(row)[start : start+width] {
+			values := batch.Row(row)[start : start+width]
+			if p.Kind == model.Float && narrow(t.Floats[i*width:(i+1)*width], values) {
+				t.Floats = t.Floats[:(i+1)*width]
+				continue
+			}
+			for column, v := range values {
 				if problem := add(t, v, batch.Strings); problem != "" {
 					return nil, &sdk.RowError{Row: row, Feature: batch.Names[start+column], Message: problem}
 				}
@@ -93,6 +98,17 @@ func (s *scorer) tensors(batch *sdk.Batch, from, to, rows int) ([]*model.Tensor,
 		inputs, start = append(inputs, t), start+width
 	}
 	return inputs, nil
+}
+
+// narrow is the quick way for a row of floats. It reports whether all fit.
+func narrow(to []float32, values []float64) bool {
+	to = to[:len(values)]
+	for i, v := range values {
+		if to[i] = float32(v); v > math.MaxFloat32 || v < -math.MaxFloat32 {
+			return false
+		}
+	}
+	return true
 }
 
 // add appends a value to a tensor, or says why its kind cannot hold it.

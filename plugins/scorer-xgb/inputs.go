@@ -106,6 +106,10 @@ func encode(batch *sdk.Batch, inputs []input, missing float32) ([]float32, error
 	x := make([]float32, 0, len(batch.Values))
 	for row := range batch.Rows {
 		for column, value := range batch.Row(row) {
+			if v, in := float32(value), &inputs[column]; math.Abs(value) <= math.MaxFloat32 && v != missing && !in.Text && in.numberCodes == nil {
+				x = append(x, v) // the usual case: a finite number
+				continue
+			}
 			v, err := inputs[column].encode(value, batch.Strings, missing)
 			if err != nil {
 				return nil, &sdk.RowError{Row: row, Feature: batch.Names[column], Message: err.Error()}

@@ -22,6 +22,7 @@ import (
 	"google.golang.org/grpc/stats"
 	"google.golang.org/grpc/status"
 
+	"github.com/setcar/setcar/internal/memory"
 	"github.com/setcar/setcar/internal/telemetry"
 	"github.com/setcar/setcar/plugins/sdk/pluginv1"
 )
@@ -41,6 +42,7 @@ func serve(register func(*grpc.Server)) {
 	// A service manager may signal every process at once. The sidecar needs its
 	// plugins while it drains, and stops them itself afterwards.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGTERM, syscall.SIGHUP)
+	memory.Tune(8 << 20)
 	go exitWithParent(os.Getppid())
 
 	plugin.Serve(&plugin.ServeConfig{
@@ -49,6 +51,8 @@ func serve(register func(*grpc.Server)) {
 		Logger:          hclog.New(&hclog.LoggerOptions{Level: hclog.Error}),
 		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
 			options = append(options, grpc.MaxRecvMsgSize(math.MaxInt32), grpc.UnaryInterceptor(recoverPanic))
+			// A fixed window spares the pings by which gRPC would size it, and lasting workers the growing of stacks.
+			options = append(options, grpc.InitialWindowSize(16<<20), grpc.InitialConnWindowSize(16<<20), grpc.NumStreamWorkers(2))
 			if telemetry.Enabled() {
 				ours := func(call *stats.RPCTagInfo) bool { return strings.HasPrefix(call.FullMethodName, "/setcar.") }
 				options = append(options, grpc.StatsHandler(otelgrpc.NewServerHandler(otelgrpc.WithFilter(ours))))

@@ -30,6 +30,8 @@ type Plugin struct {
 	Timeout, StartTimeout time.Duration
 	// Watch makes a change in the model's files cause a reload.
 	Watch bool
+	// Merge lets requests that arrive together share a call.
+	Merge bool
 	// Recheck is how often a scorer that can change unannounced rescores a few calibration rows.
 	Recheck time.Duration
 
@@ -38,7 +40,7 @@ type Plugin struct {
 
 // NewPlugin returns the plugin of that name, with the default settings.
 func NewPlugin(at Position, name string) *Plugin {
-	return &Plugin{At: at, Name: name, Settings: []byte("{}"), Timeout: 10 * time.Second, StartTimeout: 10 * time.Minute, Watch: true, Recheck: 10 * time.Second}
+	return &Plugin{At: at, Name: name, Settings: []byte("{}"), Timeout: 10 * time.Second, StartTimeout: 10 * time.Minute, Watch: true, Merge: true, Recheck: 10 * time.Second}
 }
 
 // Key returns the position of one of the plugin's keys, or of the plugin if the key is absent.
@@ -51,7 +53,7 @@ func (p *Plugin) Key(key string) Position {
 
 // Identity is equal for two entries just when one process can serve both.
 func (p *Plugin) Identity() string {
-	return fmt.Sprintf("%q %q %q %s %q %q %v", p.Name, p.Command, p.Columns, p.Settings, p.Env, p.Pins, []any{p.Timeout, p.StartTimeout, p.Watch, p.Recheck})
+	return fmt.Sprintf("%q %q %q %s %q %q %v", p.Name, p.Command, p.Columns, p.Settings, p.Env, p.Pins, []any{p.Timeout, p.StartTimeout, p.Watch, p.Merge, p.Recheck})
 }
 
 func (f *File) plugin(to **Plugin) decoder {
@@ -64,7 +66,7 @@ func (f *File) plugin(to **Plugin) decoder {
 		own := map[string]decoder{
 			"plugin": text(&p.Name), "command": texts(&p.Command), "columns": names(&p.Columns),
 			"env": p.decodeEnv, "sha256": func(n node) error { return f.decodePins(p, n) },
-			"timeout": duration(&p.Timeout), "start_timeout": duration(&p.StartTimeout), "watch": flag(&p.Watch), "recheck": duration(&p.Recheck),
+			"timeout": duration(&p.Timeout), "start_timeout": duration(&p.StartTimeout), "watch": flag(&p.Watch), "recheck": duration(&p.Recheck), "merge": flag(&p.Merge),
 		}
 		settings := map[string]any{}
 		var keys []string

@@ -25,6 +25,8 @@ import (
 // stopTime is how long a plugin gets to end by itself.
 const stopTime = 3 * time.Second
 
+const window = 16 << 20
+
 // process is one run of a plugin.
 type process struct {
 	group   *group
@@ -83,6 +85,8 @@ func clientConfig(spec *Spec, g *group) *plugin.ClientConfig {
 		Logger:           hclog.NewNullLogger(),
 		SyncStdout:       g.output,
 		SyncStderr:       g.output,
+		// A fixed window spares the pings by which gRPC would size it.
+		GRPCDialOptions: []grpc.DialOption{grpc.WithInitialWindowSize(window), grpc.WithInitialConnWindowSize(window)},
 		RunnerFunc: func(_ hclog.Logger, template *exec.Cmd, socketDir string) (runner.Runner, error) {
 			g.cmd.Env, g.socketDir = append(spec.environment(telemetry.Enabled()), template.Env...), socketDir
 			return g, nil

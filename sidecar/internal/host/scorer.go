@@ -19,6 +19,7 @@ type Scorer struct {
 	*supervisor
 	info   sdk.ScorerInfo
 	sample atomic.Pointer[sample]
+	merger *merger
 }
 
 // sample is the first rows that a scorer answered. After a restart it must answer them
@@ -59,7 +60,7 @@ func (s *Scorer) recall(ctx context.Context, conn *grpc.ClientConn) error {
 
 // StartScorer starts a scorer plugin, and keeps it running until Close.
 func StartScorer(ctx context.Context, spec *Spec) (*Scorer, error) {
-	s := &Scorer{}
+	s := &Scorer{merger: newMerger()}
 	var first sync.Once
 	var err error
 	s.supervisor, err = supervise(ctx, spec, func(ctx context.Context, conn *grpc.ClientConn, req *pluginv1.OpenRequest) (*pluginv1.Refusal, string, error) {
@@ -87,8 +88,7 @@ func scorerInfo(resp *pluginv1.OpenScorerResponse) sdk.ScorerInfo {
 // Info implements [sdk.Scorer].
 func (s *Scorer) Info() sdk.ScorerInfo { return s.info }
 
-// Score implements [sdk.Scorer].
-func (s *Scorer) Score(ctx context.Context, batch *sdk.Batch) ([]float64, error) {
+func (s *Scorer) score(ctx context.Context, batch *sdk.Batch) ([]float64, error) {
 	var resp *pluginv1.ScoreResponse
 	err := s.call(ctx, func(ctx context.Context, p *process) (err error) {
 		resp, err = pluginv1.NewScorerClient(p.conn).Score(ctx, &pluginv1.ScoreRequest{Batch: batch.Proto()})

@@ -77,7 +77,7 @@ func Compile(g *model.Graph, output string) (p *Program, err error) {
 	if len(unsupported) > 0 {
 		return nil, fmt.Errorf("it has no operator %s", strings.Join(unsupported, ", "))
 	}
-	c := compiler{Program: &Program{slots: make(inputs, 1+len(g.Inputs))}, graph: g, names: map[string]int{"": 0}}
+	c := compiler{Program: &Program{slots: make(inputs, 1+len(g.Inputs))}, graph: g, names: map[string]int{"": 0}, layers: map[int]*dense{}}
 	for i, port := range g.Inputs {
 		c.names[port.Name] = 1 + i
 	}
@@ -91,13 +91,26 @@ func Compile(g *model.Graph, output string) (p *Program, err error) {
 		}
 	}
 	c.output = c.slot(output)
+	c.dropUnused()
 	return c.Program, nil
+}
+
+// dropUnused removes the steps that later layers have taken in.
+func (c *compiler) dropUnused() {
+	used := map[int]bool{c.output: true}
+	for _, s := range slices.Backward(c.steps) {
+		for _, slot := range s.inputs {
+			used[slot] = used[slot] || used[s.output]
+		}
+	}
+	c.steps = slices.DeleteFunc(c.steps, func(s step) bool { return !used[s.output] })
 }
 
 type compiler struct {
 	*Program
-	graph *model.Graph
-	names map[string]int
+	graph  *model.Graph
+	names  map[string]int
+	layers map[int]*dense // by the slot of the output
 }
 
 func (c *compiler) slot(name string) int {
@@ -122,9 +135,12 @@ func (c *compiler) add(n *node) (err error) {
 	s.kernel, s.output = operators()[n.Op](n), len(c.slots)
 	if c.names[n.Outputs[n.output]], c.slots = s.output, append(c.slots, nil); constant {
 		c.slots[s.output] = s.kernel(n.constants)
-	} else {
-		c.steps = append(c.steps, s)
+		return nil
 	}
+	if d := c.layer(n, s.inputs); d != nil {
+		c.layers[s.output], s.kernel, s.inputs = d, d.run, []int{d.input}
+	}
+	c.steps = append(c.steps, s)
 	return nil
 }
 

@@ -1,0 +1,27 @@
+// Command echo is the benchmarks' ceiling: a handler that only decodes a request and answers.
+package main
+
+import (
+	"log"
+	"net/http"
+	"os"
+
+	"github.com/labstack/echo/v4"
+)
+
+func main() {
+	e := echo.New()
+	e.GET("/ready", func(c echo.Context) error { return c.NoContent(http.StatusOK) })
+	e.POST("/predict", func(c echo.Context) error {
+		var request struct {
+			Instances [][]float64 `json:"instances"`
+		}
+		if err := c.Bind(&request); err != nil {
+			return err
+		}
+		return c.JSON(http.StatusOK, struct {
+			Rows int `json:"rows"`
+		}{len(request.Instances)})
+	})
+	log.Fatal(e.Start("127.0.0.1:" + os.Args[1]))
+}

@@ -1,0 +1,83 @@
+"""Repeats measurements in turn, and prints the rows of the table."""
+
+import operator
+import os
+import re
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from statistics import median
+from typing import TypeVar
+
+from harness import ROOT, run
+from load import family, megabytes
+from standard import FOLDER
+
+ROUNDS = 5
+T = TypeVar("T")
+
+
+def rounds(*measurements: Callable[[], T]) -> list[list[T]]:
+    """Take each measurement once per round, so that all meet the same state of the machine."""
+    return [list(each) for each in zip(*([m() for m in measurements] for _ in range(ROUNDS)), strict=True)]
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def spread(values: Sequence[float], unit: str) -> str:
+    return f"{figure(median(values))}{unit} ({figure(min(values))}–{figure(max(values))})"
+
+
+def row(work: str, ours: Sequence[float], peer: str, theirs: Sequence[float], unit: str, bar: str = "") -> None:
+    """Print a comparison. The bar is on Setcar's figure over the peer's, as in "≥ 3", or their difference if it has a unit."""
+    by_difference = bar.endswith(unit)
+    results = [a - b if by_difference else a / b for a, b in zip(ours, theirs, strict=True)]
+    verdict = ""
+    if bar:
+        holds = {"≥": operator.ge, "≤": operator.le, "<": operator.lt, ">": operator.gt}[bar[0]]
+        verdict = f"{bar}: " + ("met" if holds(median(results), float(bar.split()[1])) else "**missed**")
+    cells = [work, f"{figure(median(ours))} {unit}", peer, f"{figure(median(theirs))} {unit}"]
+    print("| " + " | ".join([*cells, spread(results, f" {unit} more" if by_difference else "×"), verdict]) + " |", flush=True)
+
+
+def go_benchmark(package: str, name: str, env: Mapping[str, str] | None = None) -> Callable[[], float]:
+    """Return what runs a Go benchmark on one thread, and gives its milliseconds."""
+    binary = FOLDER / (package.replace("/", "-") + ".test")
+    run("go", "test", "-c", "-o", binary, f"./{package}")
+
+    def once() -> float:
+        out = run(binary, "-test.run=^$", f"-test.bench=^Benchmark{name}$", "-test.cpu=1", cwd=ROOT / package, env=env)
+        return float(re.findall(r"([\d.]+) ns/op", out)[0]) / 1e6
+
+    return once
+
+
+def python_benchmark(work: Callable[[], object]) -> Callable[[], float]:
+    """Return what repeats some work for a second, and gives its mean milliseconds."""
+
+    def once() -> float:
+        work()
+        began, count = time.perf_counter(), 0
+        while time.perf_counter() - began < 1:
+            work()
+            count += 1
+        return (time.perf_counter() - began) * 1000 / count
+
+    return once
+
+
+def command(*words: object) -> tuple[float, float]:
+    """Return the seconds that a command takes, and the sum of its processes' peak megabytes."""
+    peaks: dict[int, float] = {}
+    began = time.perf_counter()
+    with subprocess.Popen([str(w) for w in words], cwd=FOLDER, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as p:
+        while p.poll() is None:
+            with suppress(OSError):
+                peaks |= {pid: max(peaks.get(pid, 0), megabytes(pid, "VmHWM")) for pid in family(p.pid)}
+            time.sleep(0.01)
+    if p.returncode != os.EX_OK:
+        raise RuntimeError(f"{words} failed")
+    return time.perf_counter() - began, sum(peaks.values())

@@ -1,0 +1,36 @@
+// Package memory suits Go's collector to a server that holds little and allocates with every request.
+package memory
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+// quiet is the most bytes allocated within a second that still count as being idle.
+const quiet = 256 << 10
+
+// Tune has the collector run after about that many more bytes than it otherwise would, and returns
+// free memory to the system once the program falls idle. It does nothing if GOGC or GOMEMLIMIT is set.
+func Tune(headroom int) {
+	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
+		return
+	}
+	ballast := make([]byte, headroom) // never touched, so never resident
+	go func() {
+		allocated := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+		var last, trimmed uint64
+		for range time.Tick(time.Second) {
+			metrics.Read(allocated)
+			now := allocated[0].Value.Uint64()
+			if now-last < quiet && now-trimmed > 16*quiet {
+				debug.FreeOSMemory()
+				trimmed = now
+			}
+			last = now
+			runtime.KeepAlive(ballast)
+		}
+	}()
+}

@@ -1,0 +1,168 @@
+package trees
+
+import (
+	"math"
+	"slices"
+)
+
+// Rows are evaluated a block at a time. The top of each tree, where nearly all the work
+// is, is taken without branches; whatever lies below it is descended row by row.
+const (
+	blockRows = 32
+	topDepth  = 6
+	// A slot below firstExit is a split of the top. From there on, it is a way out of the top.
+	firstExit = 1 << topDepth
+	slotCount = 2 * firstExit
+	// vectorRows is the number of rows from which taking every split for all of them beats following each.
+	vectorRows = 8
+)
+
+// split sends a row to next[0] if its value in the column is less than the threshold, and else, NaN too, to next[1].
+// The assembly knows its layout.
+type split struct {
+	column    uint32 // where it starts in a block
+	threshold float32
+	next      [2]uint16
+}
+
+// column is a feature, or its negative, which lets the one kind of split send NaN the other way.
+type column struct {
+	feature int32
+	sign    float32
+}
+
+// top is the first levels of a tree.
+type top struct {
+	splits []split // parents come before children
+	depth  int
+	exits  []int32   // the nodes that it leads to
+	values []float32 // those of the exits, if each is a leaf with one value
+}
+
+func (e *Ensemble) newTop(t tree) (p top) {
+	type entry struct {
+		node  int32
+		depth int
+	}
+	var queue []entry
+	slot := func(at entry) uint16 {
+		if n := &e.nodes[at.node]; n.feature < 0 || n.categories != 0 || at.depth == topDepth || !(n.threshold >= -math.MaxFloat32) {
+			p.exits, p.depth = append(p.exits, at.node), max(p.depth, at.depth)
+			return uint16(firstExit + len(p.exits) - 1)
+		}
+		queue = append(queue, at)
+		return uint16(len(queue) - 1)
+	}
+	slot(entry{t.root, 0})
+	for i := 0; i < len(queue); i++ {
+		n, depth := e.nodes[queue[i].node], queue[i].depth+1
+		s, c := split{threshold: n.threshold, next: [2]uint16{slot(entry{n.next, depth}), slot(entry{n.next + 1, depth})}}, column{n.feature, 1}
+		if !n.missingRight { // x ≥ t just when −x is less than the number after −t
+			s.threshold, s.next, c.sign = math.Nextafter32(-n.threshold, float32(math.Inf(1))), [2]uint16{s.next[1], s.next[0]}, -1
+		}
+		if _, known := e.columnAt[c]; !known {
+			e.columnAt[c], e.columns = uint32(blockRows*len(e.columns)), append(e.columns, c)
+		}
+		s.column = e.columnAt[c]
+		p.splits = append(p.splits, s)
+	}
+	if t.width == 1 && !slices.ContainsFunc(p.exits, func(at int32) bool { return e.nodes[at].feature >= 0 }) {
+		for _, at := range p.exits {
+			p.values = append(p.values, e.leaves[e.nodes[at].next])
+		}
+	}
+	return p
+}
+
+// block is the working memory for some rows.
+type block struct {
+	columns []float32
+	sums    [][blockRows]float32 // by output
+	// exits has, for each slot, the exit that each row takes from there. Those of slot 0 are the result.
+	exits [slotCount][blockRows]uint8
+}
+
+func (e *Ensemble) takeBlock() *block {
+	b, _ := e.blocks.Get().(*block)
+	if b == nil || len(b.columns) != blockRows*len(e.columns) {
+		b = &block{columns: make([]float32, blockRows*len(e.columns)), sums: make([][blockRows]float32, len(e.base))}
+		for exit := range firstExit {
+			b.exits[firstExit+exit] = [blockRows]uint8(slices.Repeat([]uint8{uint8(exit)}, blockRows))
+		}
+	}
+	return b
+}
+
+// Predict returns rows × Outputs sums for x, which holds rows × features inputs,
+// row after row. NaN is a missing value.
+func (e *Ensemble) Predict(x []float32, rows int) []float32 {
+	sums, b := make([]float32, rows*len(e.base)), e.takeBlock()
+	defer e.blocks.Put(b)
+	for start := 0; start < rows; start += blockRows {
+		count := min(blockRows, rows-start)
+		e.predictBlock(b, x[start*e.features:], count)
+		for output := range b.sums {
+			for r, sum := range b.sums[output][:count] {
+				sums[(start+r)*len(e.base)+output] = sum
+			}
+		}
+	}
+	return sums
+}
+
+func (e *Ensemble) predictBlock(b *block, x []float32, rows int) {
+	for i, c := range e.columns {
+		column := b.columns[i*blockRows:][:rows]
+		for r := range column {
+			column[r] = c.sign * x[r*e.features+int(c.feature)]
+		}
+	}
+	for output, base := range e.base {
+		for r := range rows {
+			b.sums[output][r] = base
+		}
+	}
+	exits := b.exits[0][:rows]
+	for i := range e.trees {
+		t := &e.trees[i]
+		if hasVectors && rows >= vectorRows && len(t.splits) > 0 {
+			takeAllSplits(t.splits, b.columns, &b.exits)
+		} else {
+			t.follow(b.columns, exits)
+		}
+		if values := t.values; values != nil {
+			sums := b.sums[t.output][:len(exits)]
+			for r, exit := range exits {
+				sums[r] += values[exit]
+			}
+			continue
+		}
+		for r, exit := range exits {
+			leaf := e.descend(t.exits[exit], x[r*e.features:(r+1)*e.features])
+			for k, v := range e.leaves[leaf : leaf+t.width] {
+				b.sums[int(t.output)+k][r] += v
+			}
+		}
+	}
+}
+
+// follow sets each row's exit. The rows go down a level together, so that their loads overlap.
+func (p *top) follow(columns []float32, exits []uint8) {
+	clear(exits)
+	splits := p.splits
+	for range p.depth {
+		for r, at := range exits {
+			// A row that has left stays where it is. Its mask is all ones, and it reads the root for nothing.
+			left := uint8(int8(at<<1) >> 7)
+			s := &splits[at&^left]
+			var side uint8
+			if !(columns[int(s.column)+r] < s.threshold) {
+				side = 1
+			}
+			exits[r] = at&left | uint8(s.next[side&1])&^left
+		}
+	}
+	for r := range exits {
+		exits[r] &^= firstExit
+	}
+}

@@ -1,0 +1,60 @@
+package trees
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+var awkward = []float32{
+	0, float32(math.Copysign(0, -1)), 1, math.Nextafter32(1, 0), math.Nextafter32(1, 2), -1, 2, math.SmallestNonzeroFloat32, -math.SmallestNonzeroFloat32,
+	math.MaxFloat32, -math.MaxFloat32, float32(math.Inf(1)), float32(math.Inf(-1)), float32(math.NaN()),
+}
+
+func randomTree(rng *rand.Rand, nodes []Node, depth, width int) []Node {
+	at := len(nodes)
+	if nodes = append(nodes, Node{}); depth == 0 || rng.IntN(12) == 0 {
+		for range width {
+			nodes[at].Leaf = append(nodes[at].Leaf, rng.Float32())
+		}
+		return nodes
+	}
+	n := Node{Feature: rng.IntN(5), Threshold: awkward[rng.IntN(len(awkward))], MissingLeft: rng.IntN(2) == 0, Left: len(nodes)}
+	n.Categorical, n.Categories = rng.IntN(40) == 0, []int32{1}
+	nodes = randomTree(rng, nodes, depth-1, width)
+	n.Right = len(nodes)
+	nodes = randomTree(rng, nodes, depth-1, width)
+	nodes[at] = n
+	return nodes
+}
+
+func TestBlocksGiveTheBitsOfPlainDescent(t *testing.T) {
+	defer func(had bool) { hasVectors = had }(hasVectors)
+	rng := rand.New(rand.NewPCG(1, 0))
+	for _, hasVectors = range []bool{hasVectors, false} {
+		for range 200 {
+			e, rows := New(5, []float32{0.1, 0.2}), rng.IntN(100)
+			for range 10 {
+				width := 1 + rng.IntN(2)
+				if err := e.Add(randomTree(rng, nil, rng.IntN(9), width), rng.IntN(3-width)); err != nil {
+					t.Fatal(err)
+				}
+			}
+			x, want := make([]float32, 5*rows), slices.Repeat(e.base, rows)
+			for i := range x {
+				x[i] = awkward[rng.IntN(len(awkward))]
+			}
+			for r := range rows {
+				for _, tree := range e.trees {
+					for k, v := range e.leaves[e.descend(tree.root, x[5*r:]):][:tree.width] {
+						want[2*r+int(tree.output)+k] += v
+					}
+				}
+			}
+			if got := e.Predict(x, rows); !slices.Equal(got, want) {
+				t.Fatalf("vectors %v: got %v, want %v", hasVectors, got, want)
+			}
+		}
+	}
+}

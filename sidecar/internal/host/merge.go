@@ -1,0 +1,126 @@
+package host
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/setcar/setcar/plugins/sdk"
+)
+
+const (
+	// A request of up to smallRows rows may share a call, which takes no more once it has mergedRows.
+	smallRows, mergedRows = 64, 512
+	// laneTime is the longest that a call makes others wait.
+	laneTime = 20 * time.Millisecond
+)
+
+// merger joins the requests that arrive while a scorer is busy into one call. No timer holds a request back:
+// with a free lane it goes at once.
+type merger struct {
+	lanes chan struct{}
+	// slow says that the last call used up much of its time, so that a merged one might not finish.
+	slow atomic.Bool
+
+	mu   sync.Mutex
+	open *merged
+}
+
+func newMerger() *merger { return &merger{lanes: make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))} }
+
+// merged is the requests of one call. The first of them makes it.
+type merged struct {
+	batches       []*sdk.Batch
+	rows          int
+	done          chan struct{}
+	probabilities []float64 // nil if each request must make its own call
+}
+
+// join returns the call that the batch is part of, and its first row there.
+func (m *merger) join(batch *sdk.Batch) (call *merged, from int) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.open == nil || m.open.rows >= mergedRows {
+		m.open = &merged{done: make(chan struct{})}
+	}
+	call, from = m.open, m.open.rows
+	call.batches, call.rows = append(call.batches, batch), from+batch.Rows
+	return call, from
+}
+
+// enter waits for a lane, and closes the call to further requests.
+func (m *merger) enter(call *merged) (leave func()) {
+	m.lanes <- struct{}{}
+	m.mu.Lock()
+	if m.open == call {
+		m.open = nil
+	}
+	m.mu.Unlock()
+	overdue := time.AfterFunc(laneTime, func() { <-m.lanes })
+	return func() {
+		if overdue.Stop() {
+			<-m.lanes
+		}
+	}
+}
+
+// Score implements [sdk.Scorer]. A request whose trace is recorded has a call of its own, for the trace to follow.
+func (s *Scorer) Score(ctx context.Context, batch *sdk.Batch) ([]float64, error) {
+	known := s.sample.Load()
+	if !s.spec.Merge || known == nil || batch.Rows == 0 || batch.Rows > smallRows || ctx.Value(promptKey{}) == nil || trace.SpanFromContext(ctx).IsRecording() {
+		return s.score(ctx, batch)
+	}
+	if s.merger.slow.Load() {
+		return s.scoreTimed(ctx, batch)
+	}
+	classes := len(known.probabilities) / int(known.batch.GetRows())
+	call, from := s.merger.join(batch)
+	if from == 0 {
+		leave := s.merger.enter(call)
+		if len(call.batches) == 1 {
+			defer leave()
+			return s.scoreTimed(ctx, batch)
+		}
+		// Whatever goes wrong may be one request's doing. So there is time left for each to try alone.
+		bounded, cancel := context.WithTimeout(context.Background(), s.spec.Timeout/4)
+		if probabilities, err := s.scoreTimed(bounded, concatenate(call)); err == nil && len(probabilities) == call.rows*classes {
+			call.probabilities = probabilities
+		}
+		cancel()
+		leave()
+		close(call.done)
+	}
+	if <-call.done; call.probabilities == nil {
+		return s.scoreTimed(ctx, batch)
+	}
+	return call.probabilities[from*classes:][: batch.Rows*classes : batch.Rows*classes], nil
+}
+
+func (s *Scorer) scoreTimed(ctx context.Context, batch *sdk.Batch) ([]float64, error) {
+	began := time.Now()
+	probabilities, err := s.score(ctx, batch)
+	s.merger.slow.Store(time.Since(began) > s.spec.Timeout/8)
+	return probabilities, err
+}
+
+// concatenate relies on all batches for one scorer having the same columns.
+func concatenate(call *merged) *sdk.Batch {
+	all := &sdk.Batch{Names: call.batches[0].Names, TextColumns: call.batches[0].TextColumns}
+	all.Values = slices.Grow(all.Values, call.rows*len(all.Names))
+	for _, b := range call.batches {
+		all.Values = append(all.Values, b.Values...)
+		for range b.Rows {
+			for _, column := range all.TextColumns {
+				all.Row(all.Rows)[column] += float64(len(all.Strings)) // NaN stays NaN
+			}
+			all.Rows++
+		}
+		all.Strings = append(all.Strings, b.Strings...)
+	}
+	return all
+}
