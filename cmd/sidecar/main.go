@@ -19,7 +19,7 @@ import (
 )
 
 func main() {
-	memory.Tune(24 << 20)
+	memory.Tune(memory.SidecarHeadroom)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal ends the program at once
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))

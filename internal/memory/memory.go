@@ -9,6 +9,12 @@ import (
 	"time"
 )
 
+// The headrooms of the executables, in bytes.
+const (
+	SidecarHeadroom = 24 << 20
+	PluginHeadroom  = 8 << 20
+)
+
 // quiet is the most bytes allocated within a second that still count as being idle.
 const quiet = 256 << 10
 

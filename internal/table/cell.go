@@ -165,15 +165,6 @@ func (r *Reader) Float(c Cell) (float64, error) {
 	return c.Float()
 }
 
-// parsePlain reads the usual case quickly: a finite decimal number with a point.
-func parsePlain(text string) (float64, bool) {
-	if len(text) > 2 && (text[1]|0x20 == 'x' || text[2]|0x20 == 'x') {
-		return 0, false // hexadecimal
-	}
-	v, err := strconv.ParseFloat(text, 64)
-	return v, err == nil && !math.IsInf(v, 0) && strings.IndexByte(text, '_') < 0
-}
-
 // FromJSON returns a JSON value as a cell. True and false are numbers spelled that way.
 func FromJSON(value gjson.Result) Cell {
 	switch value.Type {

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/csv"
 	"errors"
@@ -18,8 +19,11 @@ var delimiters = []rune{'\t', ';', ',', '|'}
 
 // delimited reads CSV and its kin.
 type delimited struct {
-	csv    *csv.Reader
-	budget *budget
+	in  *bufio.Reader // which csv reads from, without a buffer of its own
+	csv *csv.Reader
+	// Lines without quotes are split here, which is several times as fast. These count the lines read each way.
+	plainLines, csvLines int
+	budget               *budget
 	// With one column, a blank line may be a missing value, so it counts as an empty row.
 	oneColumn bool
 	lastLine  int
@@ -28,7 +32,8 @@ type delimited struct {
 
 func newDelimited(text io.Reader, delimiter rune) *delimited {
 	d := &delimited{budget: &budget{Reader: text}}
-	d.csv = csv.NewReader(d.budget)
+	d.in = bufio.NewReaderSize(d.budget, 64<<10)
+	d.csv = csv.NewReader(d.in)
 	d.csv.Comma, d.csv.FieldsPerRecord, d.csv.ReuseRecord = delimiter, -1, true
 	d.csv.TrimLeadingSpace = delimiter != '\t' // trimming would swallow a tab, and with it an empty cell
 	return d
@@ -37,10 +42,14 @@ func newDelimited(text io.Reader, delimiter rune) *delimited {
 // budget stops a row that never ends, as after a quote that is not closed.
 type budget struct {
 	io.Reader
-	used int
+	used   int
+	failed error
 }
 
 func (b *budget) Read(p []byte) (int, error) {
+	if b.failed != nil {
+		return 0, b.failed
+	}
 	if b.used > 2*textfile.MaxLine {
 		return 0, fmt.Errorf("a row is longer than the limit of %d MiB; is a quote left open?", textfile.MaxLine>>20)
 	}
@@ -67,22 +76,54 @@ func (d *delimited) next(reuse []Cell) (Record, error) {
 
 func (d *delimited) read(cells []Cell) (Record, error) {
 	d.budget.used = 0
+	if record, ok := d.readPlain(cells); ok {
+		return record, nil
+	}
 	fields, err := d.csv.Read()
 	if e, ok := errors.AsType[*csv.ParseError](err); ok {
-		err = fmt.Errorf("line %d, character %d: a quote is out of place or not closed; put the whole value in quotes, and double each quote inside it", e.StartLine, e.Column)
+		err = fmt.Errorf("line %d, character %d: a quote is out of place or not closed; put the whole value in quotes, and double each quote inside it", d.plainLines+e.StartLine, e.Column)
 	}
 	if err != nil {
 		return Record{}, err
 	}
 	line, _ := d.csv.FieldPos(0)
-	if len(fields) > MaxColumns {
+	if line += d.plainLines; len(fields) > MaxColumns {
 		return Record{}, fmt.Errorf("line %d has more than the limit of %d columns", line, MaxColumns)
 	}
 	cells = slices.Grow(cells, len(fields))
 	for _, field := range fields {
 		cells = append(cells, Cell{Text: strings.TrimSpace(field)})
 	}
+	last, _ := d.csv.FieldPos(len(fields) - 1)
+	d.csvLines = last + strings.Count(fields[len(fields)-1], "\n")
 	return Record{Cells: cells, Place: Place{Line: line}}, nil
+}
+
+// readPlain reads the next line if it is whole in the buffer, and has some text and no quote.
+func (d *delimited) readPlain(cells []Cell) (Record, bool) {
+	if _, err := d.in.Peek(1); err != nil || d.csv.Comma >= utf8.RuneSelf || d.csv.Comma == ' ' {
+		d.budget.failed = err // Peek has taken it from the buffer
+		return Record{}, false
+	}
+	buffered, _ := d.in.Peek(d.in.Buffered())
+	end := bytes.IndexByte(buffered, '\n')
+	if end <= 0 || bytes.IndexByte(buffered[:end], '"') >= 0 {
+		return Record{}, false
+	}
+	for rest, more := string(buffered[:end]), true; more; {
+		text := rest
+		at := strings.IndexByte(rest, byte(d.csv.Comma))
+		if more = at >= 0; more {
+			text, rest = rest[:at], rest[at+1:]
+		}
+		if text != "" && (text[0]-'!' > '~'-'!' || text[len(text)-1]-'!' > '~'-'!') {
+			text = strings.TrimSpace(text)
+		}
+		cells = append(cells, Cell{Text: text})
+	}
+	_, _ = d.in.Discard(end + 1) // it is in the buffer
+	d.plainLines++
+	return Record{Cells: cells, Place: Place{Line: d.plainLines + d.csvLines}}, true
 }
 
 // openDelimited reads text, of which head is the start.

@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/setcar/setcar/internal/memory"
 	"github.com/setcar/setcar/plugins/sdk"
 )
 
@@ -33,6 +34,7 @@ func BenchScorer(b *testing.B, open func(context.Context, sdk.Config) (sdk.Score
 	if distance := floats.Distance(got, slices.Concat(c.Want...), math.Inf(1)); !(distance <= 1e-5) {
 		b.Fatalf("the probabilities differ from the peer's by %v", distance)
 	}
+	memory.Tune(memory.PluginHeadroom) // as in the plugin's own process
 	for b.Loop() {
 		_, err = scorer.Score(b.Context(), batch)
 	}

@@ -4,6 +4,7 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -129,9 +130,11 @@ func (r *Reader) Line() ([]byte, error) {
 	if bytes.IndexByte(line, 0) >= 0 {
 		return nil, fmt.Errorf("line %d holds a zero byte: this is not text, or its encoding must be named", r.line)
 	}
-	switch valid := utf8.Valid(line); {
-	case valid && !r.isLegacy:
-		r.isUTF8 = r.isUTF8 || !isASCII(line)
+	switch {
+	case isASCII(line):
+		return line, nil
+	case !r.isLegacy && utf8.Valid(line):
+		r.isUTF8 = true
 		return line, nil
 	case r.isUTF8:
 		return nil, fmt.Errorf("line %d is not valid UTF-8, though the file began as UTF-8; save it in one encoding, or name that with the setting encoding", r.line)
@@ -144,11 +147,14 @@ func (r *Reader) Line() ([]byte, error) {
 }
 
 func isASCII(line []byte) bool {
-	var all byte
-	for _, b := range line {
-		all |= b
+	var all uint64
+	for ; len(line) >= 8; line = line[8:] {
+		all |= binary.LittleEndian.Uint64(line)
 	}
-	return all < utf8.RuneSelf
+	for _, b := range line {
+		all |= uint64(b)
+	}
+	return all&0x8080808080808080 == 0
 }
 
 // Read gives the decoded text, never more than one line at a time.

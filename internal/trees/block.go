@@ -79,13 +79,14 @@ type block struct {
 	columns []float32
 	sums    [][blockRows]float32 // by output
 	// exits has, for each slot, the exit that each row takes from there. Those of slot 0 are the result.
-	exits [slotCount][blockRows]uint8
+	// It is allocated apart, which aligns it.
+	exits *[slotCount][blockRows]uint8
 }
 
 func (e *Ensemble) takeBlock() *block {
 	b, _ := e.blocks.Get().(*block)
 	if b == nil || len(b.columns) != blockRows*len(e.columns) {
-		b = &block{columns: make([]float32, blockRows*len(e.columns)), sums: make([][blockRows]float32, len(e.base))}
+		b = &block{columns: make([]float32, blockRows*len(e.columns)), sums: make([][blockRows]float32, len(e.base)), exits: new([slotCount][blockRows]uint8)}
 		for exit := range firstExit {
 			b.exits[firstExit+exit] = [blockRows]uint8(slices.Repeat([]uint8{uint8(exit)}, blockRows))
 		}
@@ -126,7 +127,7 @@ func (e *Ensemble) predictBlock(b *block, x []float32, rows int) {
 	for i := range e.trees {
 		t := &e.trees[i]
 		if hasVectors && rows >= vectorRows && len(t.splits) > 0 {
-			takeAllSplits(t.splits, b.columns, &b.exits)
+			takeAllSplits(t.splits, b.columns, b.exits)
 		} else {
 			t.follow(b.columns, exits)
 		}

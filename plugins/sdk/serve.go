@@ -42,7 +42,7 @@ func serve(register func(*grpc.Server)) {
 	// A service manager may signal every process at once. The sidecar needs its
 	// plugins while it drains, and stops them itself afterwards.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGTERM, syscall.SIGHUP)
-	memory.Tune(8 << 20)
+	memory.Tune(memory.PluginHeadroom)
 	go exitWithParent(os.Getppid())
 
 	plugin.Serve(&plugin.ServeConfig{

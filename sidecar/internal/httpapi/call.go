@@ -16,7 +16,6 @@ import (
 
 	"github.com/setcar/setcar/sidecar/internal/live"
 	"github.com/setcar/setcar/sidecar/internal/metrics"
-	"github.com/setcar/setcar/sidecar/internal/model"
 )
 
 // call is one request, with what it holds until it ends.
@@ -26,7 +25,7 @@ type call struct {
 	*api
 	route   string      // as the docs write it
 	model   *live.Model // the one that the path names, if any
-	version *model.Calibrated
+	version *live.Version
 }
 
 const predictSuffix = ":predict"

@@ -42,7 +42,7 @@ func (c *call) postFeedback() error {
 	if labels.Get("#").Int() > int64(frame.Rows) || ids.Get("#").Int() > int64(frame.Rows) {
 		return rows.Errorf("labels and ids must be lists with one for each of the %d instances", frame.Rows)
 	}
-	judged, err := feedback.Judge(host.Prompt(c.ctx()), c.version, frame, instances, labels, ids)
+	judged, err := feedback.Judge(host.Prompt(c.ctx()), c.version.Calibrated, frame, instances, labels, ids)
 	if err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func (c *call) relabelFeedback() error {
 		err = c.acquire()
 	}
 	if err == nil {
-		err = feedback.Label(c.version, &row, label)
+		err = feedback.Label(c.version.Calibrated, &row, label)
 	}
 	if err != nil {
 		return err

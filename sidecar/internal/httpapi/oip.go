@@ -98,5 +98,5 @@ func (c *call) infer() error {
 	if err != nil {
 		return err
 	}
-	return replyTensors(c, &oipReply{v, predictions, alphas[0]}, request.Get("id").String(), wanted)
+	return replyTensors(c, &oipReply{v.Calibrated, predictions, alphas[0]}, request.Get("id").String(), wanted)
 }

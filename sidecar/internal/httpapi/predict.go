@@ -49,12 +49,11 @@ func (c *call) predict() error {
 	}
 	reply := make([]byte, 0, 128+64*len(predictions.Probabilities))
 	reply = append(append(append(reply, `{"calibration":"`...), v.Status.ID...), `","predictions":[`...)
-	writer := output.NewJSON(v.Plan)
 	for row := range predictions.Rows {
 		if row > 0 {
 			reply = append(reply, ',')
 		}
-		reply = append(writer.AppendFields(append(reply, '{'), predictions, row, &shape), '}')
+		reply = append(v.JSON.AppendFields(append(reply, '{'), predictions, row, &shape), '}')
 	}
 	return c.Blob(http.StatusOK, echo.MIMEApplicationJSON, append(reply, "]}\n"...))
 }

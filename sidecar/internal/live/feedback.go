@@ -56,7 +56,7 @@ func (m *Model) watchFeedback() {
 }
 
 // learn recalibrates the version in force. The caller holds m.changing.
-func (m *Model) learn(v *version) {
+func (m *Model) learn(v *Version) {
 	if m.readFeedback(m.life, v.Config.Feedback.Window) != nil {
 		return
 	}
@@ -70,7 +70,7 @@ func (m *Model) learn(v *version) {
 		m.behind = true
 		return
 	}
-	m.install(&version{Calibrated: calibrated, learner: v.learner, stale: v.stale})
+	m.install(&Version{Calibrated: calibrated, learner: v.learner, stale: v.stale})
 }
 
 // readFeedback renews the snapshot and the outcomes. If that fails, both stay as they were.
@@ -89,7 +89,7 @@ func (m *Model) readFeedback(ctx context.Context, window int) error {
 	return err
 }
 
-func (m *Model) judge(v *version) {
+func (m *Model) judge(v *Version) {
 	report := monitor.New(v.Plan, m.outcomes)
 	before := m.monitor.Swap(report)
 	if was := before != nil && before.Alarm; report.Alarm && !was {

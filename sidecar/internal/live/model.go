@@ -14,6 +14,7 @@ import (
 	"github.com/setcar/setcar/sidecar/internal/host"
 	"github.com/setcar/setcar/sidecar/internal/model"
 	"github.com/setcar/setcar/sidecar/internal/monitor"
+	"github.com/setcar/setcar/sidecar/internal/output"
 	"github.com/setcar/setcar/sidecar/internal/store"
 )
 
@@ -31,7 +32,7 @@ type Model struct {
 
 	owner   *Models
 	log     *slog.Logger
-	current atomic.Pointer[version]
+	current atomic.Pointer[Version]
 	problem atomic.Pointer[string] // why the last reload failed
 
 	monitor                    atomic.Pointer[monitor.Report]
@@ -48,9 +49,12 @@ type Model struct {
 	background sync.WaitGroup
 }
 
-// version is a scorer with its calibration. A request uses one version from start to end.
-type version struct {
+// Version is a scorer with its calibration. A request uses one version from start to end.
+type Version struct {
 	*model.Calibrated
+	// JSON writes its predictions.
+	JSON *output.JSON
+
 	learner  *feedback.Learner
 	stale    *atomic.Bool // shared by the versions of one scorer
 	replaced chan struct{}
@@ -70,7 +74,7 @@ func start(ctx context.Context, owner *Models, file *config.File, c *config.Mode
 }
 
 // Acquire returns the version to answer a request with. The caller must release it.
-func (m *Model) Acquire(ctx context.Context) (*model.Calibrated, error) {
+func (m *Model) Acquire(ctx context.Context) (*Version, error) {
 	for m.life.Err() == nil {
 		v := m.current.Load()
 		if v.stale.Load() {
@@ -82,7 +86,7 @@ func (m *Model) Acquire(ctx context.Context) (*model.Calibrated, error) {
 				return nil, ctx.Err()
 			}
 		} else if v.Retain() {
-			return v.Calibrated, nil
+			return v, nil
 		}
 	}
 	return nil, errStopped
@@ -136,7 +140,7 @@ func (m *Model) load(ctx context.Context, file *config.File, c *config.Model) er
 		return err
 	}
 	m.stamps = m.stamps.extended(opened.Files(), began)
-	v := &version{learner: feedback.NewLearner(opened, m.Store(), m.log), stale: new(atomic.Bool)}
+	v := &Version{learner: feedback.NewLearner(opened, m.Store(), m.log), stale: new(atomic.Bool)}
 	calibrate := v.learner.Start
 	if first {
 		calibrate = v.learner.Resume
@@ -157,9 +161,9 @@ func (m *Model) load(ctx context.Context, file *config.File, c *config.Model) er
 	return nil
 }
 
-func (m *Model) install(v *version) {
+func (m *Model) install(v *Version) {
 	v.Retain()
-	v.replaced = make(chan struct{})
+	v.replaced, v.JSON = make(chan struct{}), output.NewJSON(v.Plan)
 	if old := m.current.Swap(v); old != nil {
 		close(old.replaced)
 		old.Release()

@@ -157,6 +157,10 @@ func (s *Scanner) All(ctx context.Context) (*Frame, error) {
 func (s *Scanner) add(f *Frame, record table.Record) error {
 	f.Places = append(f.Places, record.Place)
 	for i, column := range s.inputs {
+		if v, plain := s.table.Plain(&record.Cells[column]); plain && s.want.Schema.Inputs[i].takes(v) {
+			f.Values = append(f.Values, v)
+			continue
+		}
 		v, err := s.want.Schema.value(f, i, record.Cells[column], s.table)
 		if err != nil {
 			return f.Blame(f.Rows, s.table.Header[column], err)

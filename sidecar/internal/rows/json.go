@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -53,12 +54,18 @@ type JSONRows struct {
 
 // NewJSONRows starts a frame without rows.
 func (s *Schema) NewJSONRows(origin string) *JSONRows {
-	return &JSONRows{Schema: s, Frame: s.NewFrame(origin), cells: make([]table.Cell, len(s.Inputs)), seen: make([]bool, len(s.Inputs))}
+	return &JSONRows{Schema: s, Frame: s.NewFrame(origin)}
 }
 
 // Add appends an array in the schema's order, or an object by name, in which other names are ignored.
 // At an error the frame stays as it was.
 func (r *JSONRows) Add(instance gjson.Result) (err error) {
+	if instance.IsArray() && r.addNumbers(instance.Raw[1:]) {
+		return nil
+	}
+	if r.cells == nil {
+		r.cells, r.seen = make([]table.Cell, len(r.Inputs)), make([]bool, len(r.Inputs))
+	}
 	switch {
 	case instance.IsObject():
 		err = r.readObject(instance)
@@ -73,6 +80,24 @@ func (r *JSONRows) Add(instance gjson.Result) (err error) {
 		return err
 	}
 	return r.AddCells(r.Frame, r.cells)
+}
+
+// addNumbers is the quick way for an array of short numbers, given without its first bracket. It reports whether it was one.
+func (r *JSONRows) addNumbers(text string) bool {
+	values := slices.Grow(r.Frame.Values, len(r.Inputs))
+	for i := range r.Inputs {
+		text = strings.TrimPrefix(text, " ")
+		v, length := table.ShortDecimal(text)
+		if length == 0 || !r.Inputs[i].takes(v) || (text[length] != ',' && text[length] != ']') {
+			return false
+		}
+		if values, text = append(values, v), text[length+1:]; (text == "") != (i == len(r.Inputs)-1) {
+			return false
+		}
+	}
+	r.Frame.Values = values
+	r.Frame.Rows++
+	return true
 }
 
 func (r *JSONRows) fail(format string, args ...any) error {

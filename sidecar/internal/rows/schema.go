@@ -30,6 +30,9 @@ type Input struct {
 	Categories []string `json:"categories,omitempty"`
 }
 
+// takes reports whether a finite number is a value of the input just as it is.
+func (in *Input) takes(v float64) bool { return !in.Text && (in.Role == Feature || v >= 0) }
+
 // Schema is the inputs of a row, in the order of an array row.
 type Schema struct {
 	Inputs []Input

@@ -16,7 +16,8 @@ const tileRows, tileColumns = 4, 16
 // dense is a layer of a network in single precision: a product with constant weights, then a bias, then Relu.
 // It gives the very numbers that those operators give one after another.
 type dense struct {
-	input          int // slot
+	input          int // the slot that the first layer reads
+	earlier        []*dense
 	inner, columns int
 	stride         int       // columns, rounded up to whole tiles
 	weights, bias  []float32 // with that stride
@@ -30,9 +31,9 @@ func notFinite(v float32) bool { return !(math.Abs(float64(v)) <= math.MaxFloat3
 func (c *compiler) layer(n *node, slots []int) *dense {
 	switch before := c.layers[slots[0]]; {
 	case n.Op == "MatMul":
-		return newDense(slots[0], n.constants[1], false)
+		return newDense(slots[0], n.constants[1], false).after(before)
 	case n.Op == "Gemm" && n.Int("transA", 0) == 0 && n.Number("alpha", 1) == 1 && n.Number("beta", 1) == 1:
-		d := newDense(slots[0], n.constants[1], n.Int("transB", 0) != 0)
+		d := newDense(slots[0], n.constants[1], n.Int("transB", 0) != 0).after(before)
 		if len(slots) > 2 && slots[2] != 0 {
 			return d.withBias(n.constants[2])
 		}
@@ -73,18 +74,46 @@ func (d *dense) withBias(bias *tensor) *dense {
 	return &biased
 }
 
-func (d *dense) run(in inputs) *tensor {
-	a := in[0]
-	if a.Kind != model.Float || a.Shape[len(a.Shape)-1] != d.inner {
-		fail("the product of the shapes %v and %v is not supported", a.Shape, []int{d.inner, d.columns})
+// after makes the layer continue one whose output it reads, so that the values between them stay in cache.
+func (d *dense) after(before *dense) *dense {
+	if d != nil && before != nil && before.columns == d.inner {
+		d.input, d.earlier = before.input, append(slices.Clip(before.earlier), before)
 	}
-	rows, tiled := len(a.Floats)/d.inner, 0
-	out := make([]float32, rows*d.stride)
+	return d
+}
+
+func (d *dense) run(in inputs) *tensor {
+	const group = 4 * tileRows
+	a, layers, widest := in[0], append(slices.Clip(d.earlier), d), 0
+	inner := layers[0].inner
+	if a.Kind != model.Float || a.Shape[len(a.Shape)-1] != inner {
+		fail("the product of the shapes %v and %v is not supported", a.Shape, []int{inner, layers[0].columns})
+	}
+	for _, layer := range layers {
+		widest = max(widest, layer.stride)
+	}
+	out := &tensor{Kind: model.Float, Shape: append(slices.Clone(a.Shape[:len(a.Shape)-1]), d.columns)}
+	out.Floats = make([]float32, 0, model.Count(out.Shape))
+	room := min(group, len(a.Floats)/inner) * widest
+	buffers := make([]float32, 2*room)
+	for values := range slices.Chunk(a.Floats, group*inner) {
+		for i, layer := range layers {
+			values = layer.apply(buffers[i%2*room:], values)
+		}
+		out.Floats = append(out.Floats, values...)
+	}
+	return out
+}
+
+// apply returns this one layer's outputs, in a buffer with room for its stride.
+func (d *dense) apply(buffer, in []float32) []float32 {
+	rows, tiled := len(in)/d.inner, 0
+	out := buffer[:rows*d.stride]
 	for ; hasVectors && tiled+tileRows <= rows; tiled += tileRows {
-		denseTiles(&out[tiled*d.stride], &a.Floats[tiled*d.inner], &d.weights[0], &d.bias[0], d.inner, d.stride, d.floor)
+		denseTiles(&out[tiled*d.stride], &in[tiled*d.inner], &d.weights[0], &d.bias[0], d.inner, d.stride, d.floor)
 	}
 	if rest := out[tiled*d.stride:]; len(rest) > 0 {
-		blas32.Implementation().Sgemm(blas.NoTrans, blas.NoTrans, rows-tiled, d.columns, d.inner, 1, a.Floats[tiled*d.inner:], d.inner, d.weights, d.stride, 0, rest, d.stride)
+		blas32.Implementation().Sgemm(blas.NoTrans, blas.NoTrans, rows-tiled, d.columns, d.inner, 1, in[tiled*d.inner:], d.inner, d.weights, d.stride, 0, rest, d.stride)
 		for row := range slices.Chunk(rest, d.stride) {
 			for i, bias := range d.bias[:d.columns] {
 				row[i] = max(row[i]+bias, d.floor)
@@ -94,5 +123,5 @@ func (d *dense) run(in inputs) *tensor {
 	for row := 1; row < rows && d.stride != d.columns; row++ {
 		copy(out[row*d.columns:], out[row*d.stride:][:d.columns])
 	}
-	return &tensor{Kind: model.Float, Shape: append(slices.Clone(a.Shape[:len(a.Shape)-1]), d.columns), Floats: out[:rows*d.columns]}
+	return out[:rows*d.columns]
 }

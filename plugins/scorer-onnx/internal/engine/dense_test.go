@@ -28,6 +28,10 @@ func TestALayerGivesTheNumbersOfItsOperators(t *testing.T) {
 			if round%2 == 0 {
 				d.floor, want = 0, relu(inputs{want})
 			}
+			if round%3 == 0 {
+				next := random(columns, 1+rng.IntN(40))
+				d, want = newDense(0, next, false).after(d), product(want, next)
+			}
 			if got := d.run(inputs{x}); !slices.Equal(got.Shape, want.Shape) || slices.Compare(got.Floats, want.Floats) != 0 {
 				t.Fatalf("vectors %v, %d×%d×%d: got %v, want %v", hasVectors, rows, inner, columns, got.Floats, want.Floats)
 			}
