@@ -1,4 +1,4 @@
-"""A lean service: no validation, orjson, one XGBoost thread, and p-values looked up in a table that is made beforehand."""
+"""A lean service: no validation, orjson, one XGBoost thread, and p-values from a table made beforehand."""
 
 import numpy as np
 import orjson
@@ -10,15 +10,12 @@ booster = xgboost.Booster({"nthread": 1}, model_file="model.json")
 booster.set_param({"nthread": 1})
 with np.load("table.npz") as table:
     steps = [(table[f"scores_{name}"], table[f"p_values_{name}"]) for name in CLASSES]
-app = FastAPI()
 
 
-@app.get("/ready")
 async def ready() -> Response:
     return Response()
 
 
-@app.post("/predict")
 async def predict(request: Request) -> Response:
     x = np.array(orjson.loads(await request.body())["instances"], dtype=np.float32)
     predictions = []
@@ -27,3 +24,8 @@ async def predict(request: Request) -> Response:
         by_class = dict(zip(CLASSES, row, strict=True))
         predictions.append({"label": CLASSES[row.index(max(row))], "set": kept, "probabilities": by_class})
     return Response(orjson.dumps({"predictions": predictions}), media_type="application/json")
+
+
+app = FastAPI()
+app.get("/ready")(ready)
+app.post("/predict")(predict)

@@ -19,7 +19,9 @@ def ours(config: Path, rows: str) -> Timed:
 
 
 def peer(library: str, writer: str, rows: str) -> Timed:
-    return lambda: command(sys.executable, Path(__file__).with_name("batch_peer.py"), library, writer, rows, "theirs.csv")
+    return lambda: command(
+        sys.executable, Path(__file__).with_name("batch_peer.py"), library, writer, rows, "theirs.csv"
+    )
 
 
 def part(results: list[tuple[float, float]], index: int) -> list[float]:
@@ -34,10 +36,17 @@ def predicting() -> None:
         peer(library, "pandas", "rows-1000.csv")()
         got, want = (pd.read_csv(FOLDER / name) for name in ("ours.csv", "theirs.csv"))
         pd.testing.assert_frame_equal(got, want, atol=1e-5)
-        seconds[library] = peer(library, "pyarrow", "rows-1000000.csv")()[0]
-    library, config, million = min(seconds, key=lambda name: seconds[name]), configure("standard.yaml"), "rows-1000000.csv"
+        seconds[library] = peer(library, "pyarrow", "rows-100000.csv")()[0]
+    library, config, million = (
+        min(seconds, key=lambda name: seconds[name]),
+        configure("standard.yaml"),
+        "rows-1000000.csv",
+    )
     own, tenth, usual, tuned = rounds(
-        ours(config, million), ours(config, "rows-100000.csv"), peer(library, "pandas", million), peer(library, "pyarrow", million)
+        ours(config, million),
+        ours(config, "rows-100000.csv"),
+        peer(library, "pandas", million),
+        peer(library, "pyarrow", million),
     )
     work, name = "`predict`, a million rows", f"pandas, XGBoost and {library}"
     row(work, part(own, 0), name, part(usual, 0), "s", "≤ 0.333")
@@ -48,7 +57,7 @@ def predicting() -> None:
 
 
 def from_probabilities(rows: int, classes: int = 3, sources: int = 1, **settings: object) -> Path:
-    """Write Parquet files of probabilities, with one row in a hundred from the target, and return their configuration."""
+    """Write Parquet files of probabilities, one row in a hundred from the target, and return their configuration."""
     rng, names, stem = np.random.default_rng(0), [f"c{i}" for i in range(classes)], f"{rows}-{classes}-{sources}"
     target = rows // 100
     for i, count in enumerate([target] + [(rows - target) // sources] * sources):
@@ -56,7 +65,10 @@ def from_probabilities(rows: int, classes: int = 3, sources: int = 1, **settings
         y = (np.log(p) * (1 if i else 0.7) + rng.gumbel(size=p.shape)).argmax(axis=1)
         frame = pd.DataFrame(p, columns=names).join(pd.Series(np.array(names)[y], name="y"))
         frame.to_parquet(FOLDER / f"{stem}-{i}.parquet", use_dictionary=["y"])
-    files = {"sources": [f"{stem}-{i + 1}.parquet" for i in range(sources)], "target": {"labelled": f"{stem}-0.parquet"}}
+    files = {
+        "sources": [f"{stem}-{i + 1}.parquet" for i in range(sources)],
+        "target": {"labelled": f"{stem}-0.parquet"},
+    }
     return configure(f"{stem}.yaml", classes=names, scorer={"columns": names}, **files, **settings)
 
 
@@ -84,7 +96,13 @@ def growth() -> None:
         some.sample(count, replace=True, random_state=0).to_parquet(batch, use_dictionary=False)
         alone, both = rounds(lambda c=config: command(SIDECAR, "calibrate", "-c", c), ours(config, batch.name))  # type: ignore[misc]
         each = 1e6 * (median(part(both, 0)) - median(part(alone, 0))) / count
-        cells = [f"{rows:,}", f"{classes:,}", sources, spread(part(alone, 0), " s"), f"{figure(median(part(alone, 1)))} MB"]
+        cells = [
+            f"{rows:,}",
+            f"{classes:,}",
+            sources,
+            spread(part(alone, 0), " s"),
+            f"{figure(median(part(alone, 1)))} MB",
+        ]
         print("| " + " | ".join(map(str, [*cells, f"{figure(each)} µs"])) + " |", flush=True)
         for file in FOLDER.glob("*.parquet"):
             file.unlink()

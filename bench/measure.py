@@ -32,7 +32,7 @@ def spread(values: Sequence[float], unit: str) -> str:
 
 
 def row(work: str, ours: Sequence[float], peer: str, theirs: Sequence[float], unit: str, bar: str = "") -> None:
-    """Print a comparison. The bar is on Setcar's figure over the peer's, as in "≥ 3", or their difference if it has a unit."""
+    """Print a comparison. A bar such as "≥ 3" is on ours over theirs; with a unit, it is on their difference."""
     by_difference = bar.endswith(unit)
     results = [a - b if by_difference else a / b for a, b in zip(ours, theirs, strict=True)]
     verdict = ""
@@ -40,7 +40,10 @@ def row(work: str, ours: Sequence[float], peer: str, theirs: Sequence[float], un
         holds = {"≥": operator.ge, "≤": operator.le, "<": operator.lt, ">": operator.gt}[bar[0]]
         verdict = f"{bar}: " + ("met" if holds(median(results), float(bar.split()[1])) else "**missed**")
     cells = [work, f"{figure(median(ours))} {unit}", peer, f"{figure(median(theirs))} {unit}"]
-    print("| " + " | ".join([*cells, spread(results, f" {unit} more" if by_difference else "×"), verdict]) + " |", flush=True)
+    print(
+        "| " + " | ".join([*cells, spread(results, f" {unit} more" if by_difference else "×"), verdict]) + " |",
+        flush=True,
+    )
 
 
 def go_benchmark(package: str, name: str, env: Mapping[str, str] | None = None) -> Callable[[], float]:
@@ -73,7 +76,9 @@ def command(*words: object) -> tuple[float, float]:
     """Return the seconds that a command takes, and the sum of its processes' peak megabytes."""
     peaks: dict[int, float] = {}
     began = time.perf_counter()
-    with subprocess.Popen([str(w) for w in words], cwd=FOLDER, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as p:
+    with subprocess.Popen(
+        [str(w) for w in words], cwd=FOLDER, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as p:
         while p.poll() is None:
             with suppress(OSError):
                 peaks |= {pid: max(peaks.get(pid, 0), megabytes(pid, "VmHWM")) for pid in family(p.pid)}

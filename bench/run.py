@@ -12,7 +12,15 @@ import serving
 import standard
 from harness import ROOT, run
 
-PARTS = [serving.requests, scoring.trees, scoring.network, files.predicting, files.calibrating, serving.footprint, files.growth]
+PARTS = [
+    serving.requests,
+    scoring.trees,
+    scoring.network,
+    files.predicting,
+    files.calibrating,
+    serving.footprint,
+    files.growth,
+]
 
 
 def main() -> None:
@@ -23,7 +31,9 @@ def main() -> None:
     processor = re.findall(r"model name\s*: (.*)|$", Path("/proc/cpuinfo").read_text())[0]
     names = ["xgboost-cpu", "onnxruntime", "tl2cgen", "fastapi", "uvicorn", "pandas", "pyarrow", "crepes", "mapie"]
     mlserver = re.findall(r"mlserver==(.*)", (ROOT / "interop/requirements/mlserver.txt").read_text())[0]
-    print(f"{os.cpu_count()} cores of {processor}; {run('go', 'env', 'GOVERSION').strip()}; mlserver {mlserver}, ", end="")
+    print(
+        f"{os.cpu_count()} cores of {processor}; {run('go', 'env', 'GOVERSION').strip()}; mlserver {mlserver}, ", end=""
+    )
     print(", ".join(f"{name} {version(name)}" for name in names) + ".\n")
     print("| Work | Setcar | Against | Its figure | Setcar ÷ it (range) | Bar |\n|---|---|---|---|---|---|")
     for part in PARTS:

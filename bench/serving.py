@@ -101,14 +101,20 @@ def best_mlserver(stack: ExitStack, ours: Server) -> tuple[str, Server]:
 
 def requests() -> None:
     with ExitStack() as stack:
-        ours, peer, port = stack.enter_context(sidecar(configure("standard.yaml"))), stack.enter_context(fastapi()), free_port()
+        ours, peer, port = (
+            stack.enter_context(sidecar(configure("standard.yaml"))),
+            stack.enter_context(fastapi()),
+            free_port(),
+        )
         echo = stack.enter_context(harness.serving([FOLDER / "echo", port], port, "/ready"))
         theirs = peer.call("/predict", {"instances": ROWS})["predictions"]
         check(ours, [p["set"] for p in theirs], "set")
         check(ours, table(theirs, "probabilities"), "probabilities")
         name, best = best_mlserver(stack, ours)
         urls = [ours.url + PREDICT, peer.url + "/predict", echo.url + "/predict"]
-        a, b, c, d = rounds(*(loaded(url, "native.jsonl", 64) for url in urls), loaded(best.url + INFER, "tensors.jsonl", 64))
+        a, b, c, d = rounds(
+            *(loaded(url, "native.jsonl", 64) for url in urls), loaded(best.url + INFER, "tensors.jsonl", 64)
+        )
         work = "One-row requests, 64 connections"
         row(work, rates(a), "FastAPI", rates(b), "/s", "≥ 3")
         row("Their p99", [x.p99 for x in a], "FastAPI", [x.p99 for x in b], "ms", "< 1")
@@ -123,13 +129,19 @@ def requests() -> None:
         check(front, [p["set"] for p in theirs], "set")
         a, b = rounds(loaded(front.url + PREDICT, "native.jsonl", 64), loaded(best.url + INFER, "tensors.jsonl", 64))
         row("In front of MLServer, 64 connections", rates(a), name, rates(b), "/s", "> 1")
-        a, b = rounds(loaded(front.url + PREDICT, "native.jsonl", 1), loaded(plain.url + INFER, "tensors.jsonl", 1))
+        port = free_port()
+        proxy = stack.enter_context(harness.serving([FOLDER / "echo", port, plain.url], port, "/ready"))
+        direct = [loaded(server.url + INFER, "tensors.jsonl", 1) for server in (plain, proxy)]
+        own, alone, proxied = (
+            [x.p50 for x in each] for each in rounds(loaded(front.url + PREDICT, "native.jsonl", 1), *direct)
+        )
         work = "In front of MLServer, median latency on one connection"
-        row(work, [x.p50 for x in a], "MLServer, no workers", [x.p50 for x in b], "ms", "< 0.5 ms")
+        row(work, own, "MLServer, no workers", alone, "ms", "< 0.5 ms")
+        row(work, own, "the same behind a bare Go proxy", proxied, "ms")
 
 
 def footprint() -> None:
-    def started(start: Callable[[ExitStack], Server]) -> tuple[float, float]:
+    def started(start: Callable[[ExitStack], Server]) -> list[float]:
         for store in FOLDER.glob("setcar.db*"):  # so that every start scores and calibrates
             store.unlink()
         with ExitStack() as stack:
@@ -137,11 +149,17 @@ def footprint() -> None:
             server = start(stack)
             took = time.perf_counter() - began
             time.sleep(4)
-            return took, sum(megabytes(pid) for pid in family(server.process.pid))
+            pids = family(server.process.pid)
+            return [took, *(sum(megabytes(pid, field) for pid in pids) for field in ("VmRSS", "RssAnon"))]
 
     a, b = rounds(
         lambda: started(lambda stack: stack.enter_context(sidecar(configure("standard.yaml")))),
         lambda: started(lambda stack: mlserver(stack, "no workers")),
     )
-    for i, (work, unit) in enumerate((("Start to ready", "s"), ("Idle resident memory, with plugins", "MB"))):
-        row(work, [x[i] for x in a], "MLServer, no workers", [x[i] for x in b], unit, "≤ 0.25")
+    works = [
+        ("Start to ready", "s", "≤ 0.25"),
+        ("Idle resident memory, with plugins", "MB", "≤ 0.25"),
+        ("The same without pages mapped from files", "MB", ""),
+    ]
+    for i, (work, unit, bar) in enumerate(works):
+        row(work, [x[i] for x in a], "MLServer, no workers", [x[i] for x in b], unit, bar)

@@ -21,9 +21,7 @@ def load(url: str, bodies: Path, connections: int, seconds: int) -> Load:
     if not url.startswith("http://127.0.0.1:"):
         raise ValueError("load goes to loopback only")
     script = Path(__file__).with_name("load.lua")
-    out = run(
-        "wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, url, "--", bodies
-    )
+    out = run("wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, url, "--", bodies)
     return Load(**json.loads(out.splitlines()[-1]))
 
 

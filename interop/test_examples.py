@@ -40,3 +40,8 @@ def test_the_report_in_chromium(tmp_path, page):
     assert all(plot.bounding_box()["height"] > 150 for plot in plots)
     assert "target-only" in plots[0].text_content()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_study_runs(tmp_path):
+    run("make", "study", f"STUDY_FLAGS=-draws 3 -out {tmp_path}")
+    assert "WCC-CSPD" in (tmp_path / "tables.md").read_text()

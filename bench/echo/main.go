@@ -1,9 +1,12 @@
 // Command echo is the benchmarks' ceiling: a handler that only decodes a request and answers.
+// Its arguments are a port, and optionally a server to pass /v2 on to as a bare proxy.
 package main
 
 import (
 	"log"
 	"net/http"
+	"net/http/httputil"
+	"net/url"
 	"os"
 
 	"github.com/labstack/echo/v4"
@@ -23,5 +26,8 @@ func main() {
 			Rows int `json:"rows"`
 		}{len(request.Instances)})
 	})
+	if upstream, err := url.Parse(os.Args[len(os.Args)-1]); err == nil && upstream.Host != "" {
+		e.POST("/v2/*", echo.WrapHandler(httputil.NewSingleHostReverseProxy(upstream)))
+	}
 	log.Fatal(e.Start("127.0.0.1:" + os.Args[1]))
 }

@@ -21,6 +21,7 @@ type userScorer struct {
 	Model    string `json:"model"`
 	Child    bool   `json:"child"`
 	Volatile bool   `json:"volatile"`
+	Pause    int    `json:"pause"` // milliseconds for each call
 	power    float64
 }
 
@@ -83,6 +84,7 @@ func (u *userScorer) Info() sdk.ScorerInfo {
 
 func (u *userScorer) Score(_ context.Context, batch *sdk.Batch) (probabilities []float64, err error) {
 	appendTo("calls", strconv.Itoa(batch.Rows))
+	time.Sleep(time.Duration(u.Pause) * time.Millisecond)
 	power := u.power
 	if u.Volatile {
 		power, err = u.load()

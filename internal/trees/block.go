@@ -54,8 +54,9 @@ func (e *Ensemble) newTop(t tree) (p top) {
 		return uint16(len(queue) - 1)
 	}
 	slot(entry{t.root, 0})
-	for i := 0; i < len(queue); i++ {
-		n, depth := e.nodes[queue[i].node], queue[i].depth+1
+	for len(p.splits) < len(queue) {
+		at := queue[len(p.splits)]
+		n, depth := e.nodes[at.node], at.depth+1
 		s, c := split{threshold: n.threshold, next: [2]uint16{slot(entry{n.next, depth}), slot(entry{n.next + 1, depth})}}, column{n.feature, 1}
 		if !n.missingRight { // x ≥ t just when −x is less than the number after −t
 			s.threshold, s.next, c.sign = math.Nextafter32(-n.threshold, float32(math.Inf(1))), [2]uint16{s.next[1], s.next[0]}, -1

@@ -54,6 +54,14 @@ type part struct {
 // split returns a part for each group.
 func split(plan *Plan, scorer *Scorer, d *Data) []part {
 	parts := make([]part, plan.groups())
+	counts := make([]int, len(parts))
+	for row := range d.Len() {
+		counts[plan.groupOf(d.Labels[row])]++
+	}
+	for g, count := range counts {
+		p := &parts[g]
+		p.indices, p.labels, p.scores = slices.Grow(p.indices, count), slices.Grow(p.labels, count), slices.Grow(p.scores, count)
+	}
 	for row, score := range d.OwnScores(plan, scorer) {
 		p := &parts[plan.groupOf(d.Labels[row])]
 		p.data, p.indices, p.labels, p.scores = d, append(p.indices, row), append(p.labels, d.Labels[row]), append(p.scores, score)

@@ -140,9 +140,14 @@ const maxHeld = 500_000_000
 
 // All reads every row that is left.
 func (s *Scanner) All(ctx context.Context) (*Frame, error) {
+	const step = 10_000
 	f := s.newFrame(0)
 	for ctx.Err() == nil {
-		if _, err := s.fill(f, f.Rows+10_000); errors.Is(err, io.EOF) {
+		if f.Rows > 0 && f.Rows+step > cap(f.Places) { // append would grow them in many small steps
+			room := min(f.Rows+step, maxHeld/8/max(1, len(s.inputs)))
+			f.Values, f.Places = slices.Grow(f.Values, room*len(s.inputs)), slices.Grow(f.Places, room)
+		}
+		if _, err := s.fill(f, f.Rows+step); errors.Is(err, io.EOF) {
 			return f, nil
 		} else if err != nil {
 			return nil, err
