@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [study, example]
+  build-tags: [study, example, bench]
 linters:
   default: standard
   enable:

@@ -1,4 +1,4 @@
-"""The archive and the image are built, and serve the example outside the checkout."""
+"""The installed programs, the archive and the image are built, and run the example outside the checkout."""
 
 import json
 import os
@@ -17,6 +17,13 @@ PATIENT = {"instances": [[61, 131, 6.4, 28.5]]}
 
 def calibration_here():
     return json.loads(run(SIDECAR, "calibrate", "--json", cwd=HOSPITALS))["id"]
+
+
+def test_go_install_gives_only_the_product(tmp_path):
+    run("go", "install", "./...", env={"GOBIN": str(tmp_path)})
+    assert set(os.listdir(tmp_path)) == {"sidecar", "scorer-xgb", "scorer-onnx", "scorer-http", "ratio-clf"}
+    status = run(tmp_path / "sidecar", "calibrate", "--json", cwd=HOSPITALS, env={"PATH": "/usr/bin:/bin"})
+    assert json.loads(status)["id"] == calibration_here()
 
 
 def test_the_archive(tmp_path):

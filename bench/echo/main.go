@@ -1,5 +1,8 @@
+//go:build bench
+
 // Command echo is the benchmarks' ceiling: a handler that only decodes a request and answers.
 // Its arguments are a port, and optionally a server to pass /v2 on to as a bare proxy.
+// Its build tag keeps it out of `go install ./...`, where it would hide the shell command.
 package main
 
 import (
