@@ -131,8 +131,11 @@ func sortRows(scores, ratios []float64) ([]indexedRow, error) {
 		}
 	}
 	slices.SortFunc(rows, func(a, b indexedRow) int {
-		if a.score != b.score {
-			return cmp.Compare(a.score, b.score)
+		switch { // quicker than cmp.Compare, which looks for NaN
+		case a.score < b.score:
+			return -1
+		case a.score > b.score:
+			return 1
 		}
 		return cmp.Compare(a.ratio, b.ratio)
 	})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/setcar/setcar/internal/memory"
 	"github.com/setcar/setcar/sidecar"
 )
 
@@ -21,6 +22,7 @@ SIGHUP rereads the configuration. SIGTERM finishes the requests in flight and st
 		Example: `  sidecar serve --listen 127.0.0.1:9090`,
 		Args:    cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
+			memory.Tune(memory.SidecarHeadroom)
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
 			defer signal.Stop(hangups)

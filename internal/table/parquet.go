@@ -69,6 +69,7 @@ func (r *Reader) openParquet(f *os.File, size int64) error {
 		r.Header, p.columns = append(r.Header, name), append(p.columns, convert)
 	}
 	r.source, r.closers = p, append(r.closers, p)
+	r.Expected = int(max(0, min(p.left, size/int64(max(len(paths), 1)))))
 	r.readAhead()
 	return nil
 }

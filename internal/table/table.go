@@ -79,6 +79,8 @@ type source interface {
 type Reader struct {
 	Name   string // for messages
 	Header []string
+	// Expected is the number of rows that the file announces, as far as its size makes that likely, or 0.
+	Expected int
 
 	options  Options
 	source   source

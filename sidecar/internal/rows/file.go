@@ -106,7 +106,7 @@ func (s *Scanner) newFrame(room int) *Frame {
 	f := s.want.Schema.NewFrame(s.table.Name)
 	f.Places, f.Values = make([]table.Place, 0, room), make([]float64, 0, room*len(s.inputs))
 	if s.want.Label != "" {
-		f.Labels = []int{}
+		f.Labels = make([]int, 0, room)
 	}
 	return f
 }
@@ -141,10 +141,14 @@ const maxHeld = 500_000_000
 // All reads every row that is left.
 func (s *Scanner) All(ctx context.Context) (*Frame, error) {
 	const step = 10_000
-	f := s.newFrame(0)
+	expected, mostRoom := s.table.Expected, maxHeld/4/(len(s.inputs)+3)
+	if len(s.filters) > 0 {
+		expected = 0
+	}
+	f := s.newFrame(min(expected, mostRoom))
 	for ctx.Err() == nil {
-		if f.Rows > 0 && f.Rows+step > cap(f.Places) { // append would grow them in many small steps
-			room := min(f.Rows+step, maxHeld/8/max(1, len(s.inputs)))
+		if f.Rows > expected && f.Rows+step > cap(f.Places) { // append would grow them in many small steps
+			room := min(f.Rows+step, mostRoom)
 			f.Values, f.Places = slices.Grow(f.Values, room*len(s.inputs)), slices.Grow(f.Places, room)
 		}
 		if _, err := s.fill(f, f.Rows+step); errors.Is(err, io.EOF) {
