@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+	"slices"
 
 	"github.com/setcar/setcar/internal/table"
 	"github.com/setcar/setcar/sidecar/internal/output"
@@ -16,6 +17,9 @@ import (
 
 // batchValues is about how many input and output values a batch has.
 const batchValues = 1 << 16
+
+// sampleLines is how many lines of a batch show how much room the rest need.
+const sampleLines = 32
 
 // result is the lines of one batch. An error comes after its lines.
 type result struct {
@@ -86,6 +90,9 @@ func (b *batches) predict(ctx context.Context, frame *rows.Frame, kept []table.C
 	}
 	r := result{err: after}
 	for row := range frame.Rows {
+		if row == sampleLines {
+			r.lines = slices.Grow(r.lines, min(len(r.lines)/row*frame.Rows, 32*batchValues))
+		}
 		r.lines = b.format.AppendRow(r.lines, kept[row*width:(row+1)*width], predictions, row)
 	}
 	return r
